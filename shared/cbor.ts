@@ -1,0 +1,88 @@
+import * as cborg from 'cborg'
+import { messageOf, RingpostError } from './errors.ts'
+import { limitError, limits } from './limits.ts'
+import { parse, type Schema } from './schema.ts'
+
+/** The version of every format that this code writes. It also names the cipher suite. */
+export const FORMAT_VERSION = 1
+
+const encodeOptions: cborg.EncodeOptions = { ignoreUndefinedProperties: true }
+const decodeOptions: cborg.DecodeOptions = {
+  strict: true,
+  allowIndefinite: false,
+  allowUndefined: false,
+  allowBigInt: false,
+  rejectDuplicateMapKeys: true,
+}
+
+/** Deterministic CBOR: equal values give equal bytes. */
+export function encode(value: unknown): Uint8Array {
+  return cborg.encode(value, encodeOptions)
+}
+
+/** Decodes and checks untrusted bytes. With `bounded`, they hold at most a request's values. */
+export function decode<T>(schema: Schema<T>, bytes: Uint8Array, what: string, bounded = false): T {
+  return parse(schema, decodeValue(bytes, what, bounded), what)
+}
+
+/** Encodes a stored format: a map whose `v` is the format version. */
+export function encodeVersioned(value: object): Uint8Array {
+  return encode({ ...value, v: FORMAT_VERSION })
+}
+
+export function decodeVersioned<T>(
+  schema: Schema<T>,
+  bytes: Uint8Array,
+  what: string,
+  bounded = false,
+): T {
+  const value = decodeValue(bytes, what, bounded)
+  const version = typeof value === 'object' && value !== null && 'v' in value ? value.v : undefined
+  if (version === FORMAT_VERSION) return parse(schema, value, what)
+  if (typeof version === 'number' && version > FORMAT_VERSION) {
+    throw new RingpostError(
+      'unsupported_format',
+      `${what} has format ${version}, and this Ringpost reads up to ${FORMAT_VERSION}. Upgrade it`,
+    )
+  }
+  throw new RingpostError('malformed', `${what} has no format version`)
+}
+
+function decodeValue(bytes: Uint8Array, what: string, bounded: boolean): unknown {
+  // A Buffer's slices alias its memory, and decoded byte strings must be copies.
+  const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length)
+  try {
+    const tokenizer = new BoundedTokenizer(plain, what, bounded)
+    return cborg.decode(plain, { ...decodeOptions, tokenizer })
+  } catch (error) {
+    if (error instanceof RingpostError) throw error
+    throw new RingpostError('malformed', `${what} is not valid CBOR (${messageOf(error)})`)
+  }
+}
+
+/** Stops deep or teeming input while it is read, before it costs stack or memory. */
+class BoundedTokenizer extends cborg.Tokenizer {
+  readonly #what: string
+  /** How many values each open array or map still expects. */
+  readonly #open: number[] = []
+  #valuesLeft: number
+
+  constructor(bytes: Uint8Array, what: string, bounded: boolean) {
+    super(bytes, decodeOptions)
+    this.#what = what
+    this.#valuesLeft = bounded ? limits.valuesPerRequest : Infinity
+  }
+
+  override next(): cborg.Token {
+    if (--this.#valuesLeft < 0) throw limitError('valuesPerRequest', this.#what)
+    const token = super.next()
+    const open = this.#open
+    while (open.at(-1) === 0) open.pop()
+    const siblings = open.pop()
+    if (siblings !== undefined) open.push(siblings - 1)
+    if (token.type === cborg.Type.array) open.push(token.value)
+    else if (token.type === cborg.Type.map) open.push(2 * token.value)
+    if (open.length > limits.nesting) throw limitError('nesting', this.#what)
+    return token
+  }
+}

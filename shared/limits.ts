@@ -1,0 +1,51 @@
+import { RingpostError } from './errors.ts'
+
+const KiB = 1024
+const MiB = 1024 * KiB
+
+export const SECOND = 1000
+export const MINUTE = 60 * SECOND
+export const HOUR = 60 * MINUTE
+export const DAY = 24 * HOUR
+
+/** Every limit on input. docs/limits.md explains each, and a test keeps the two in step. */
+export const limits = {
+  requestBytes: 9 * MiB,
+  responseBytes: 17 * MiB,
+  requestsPerSecond: 2000,
+  nesting: 32,
+  valuesPerRequest: 100_000,
+  nameLength: 254,
+  labelLength: 160,
+  blockBytes: MiB,
+  blocksPerRequest: 1024,
+  blockBytesPerRead: 16 * MiB,
+  holdsPerRequest: 4096,
+  headBytes: 64 * KiB,
+  headsPerRead: 128,
+  frameBytes: MiB - KiB,
+  framesPerWrite: 1024,
+  batchBytes: MiB,
+  entriesPerBatch: 512,
+  batchesPerRequest: 256,
+  entriesPerPop: 1024,
+  leaseMs: 12 * HOUR,
+  pushAgeMs: 14 * DAY,
+  clockSkewMs: 5 * MINUTE,
+  nodes: 64,
+  messageBytes: 128 * MiB,
+  recipients: 10_000,
+} as const
+
+export type Limit = keyof typeof limits
+
+export function limitError(limit: Limit, what: string): RingpostError {
+  return new RingpostError(
+    'limit_exceeded',
+    `${what} is over the limit ${limit} (${limits[limit]})`,
+  )
+}
+
+export function checkLimit(limit: Limit, amount: number, what: string): void {
+  if (amount > limits[limit]) throw limitError(limit, `${what} (${amount})`)
+}

@@ -1,0 +1,62 @@
+import * as v from 'valibot'
+import { Count, Id, limited, matching } from './schema.ts'
+
+/** Cloudflare's location hints. */
+export const regions = [
+  'wnam',
+  'enam',
+  'sam',
+  'weur',
+  'eeur',
+  'apac',
+  'apac-ne',
+  'apac-se',
+  'oc',
+  'afr',
+  'me',
+] as const
+
+export const Region = v.picklist(regions)
+export type Region = v.InferOutput<typeof Region>
+
+export const NodeName = matching(/^node-[1-9][0-9]{0,5}$/, 'a node name, such as node-3')
+export const ReplicaCount = v.picklist([1, 3, 5])
+
+export const NodeInfo = v.object({
+  name: NodeName,
+  /** Chosen by the node and kept in its storage, so a node that was wiped no longer has it. */
+  incarnation: Id,
+  region: v.optional(Region),
+})
+export type NodeInfo = v.InferOutput<typeof NodeInfo>
+
+export const Layout = v.object({ k: ReplicaCount, nodes: limited(v.array(NodeInfo), 'nodes') })
+export type Layout = v.InferOutput<typeof Layout>
+
+export const RingMap = v.object({
+  epoch: Count,
+  layout: Layout,
+  /** Set in a joint epoch, when every operation needs a majority of both layouts. */
+  target: v.optional(Layout),
+  /** The highest node number given out. Names are never used twice. */
+  lastNumber: Count,
+})
+export type RingMap = v.InferOutput<typeof RingMap>
+
+export function nodeName(number: number): string {
+  return `node-${number}`
+}
+
+export function layoutsOf(map: RingMap): Layout[] {
+  return map.target ? [map.layout, map.target] : [map.layout]
+}
+
+/** Every node that takes part under this map, once each. */
+export function nodesOf(map: RingMap): NodeInfo[] {
+  const all = layoutsOf(map).flatMap((layout) => layout.nodes)
+  return [...new Map(all.map((node) => [node.name, node])).values()]
+}
+
+export function majorityOf(count: number): number {
+  return Math.floor(count / 2) + 1
+}
