@@ -1,0 +1,78 @@
+import * as v from 'valibot'
+import { NodeName, Region, ReplicaCount } from '../ring-map.ts'
+import { Count, Hex256, limited, Time } from '../schema.ts'
+import { Empty, route } from './route.ts'
+
+export const NodeStatus = v.object({
+  name: NodeName,
+  region: v.nullable(Region),
+  role: v.picklist(['member', 'joining', 'leaving']),
+  health: v.picklist(['up', 'down', 'wiped', 'full']),
+  /** The part of the key space that the node keeps a replica of. The shares add up to k. */
+  share: v.number(),
+  bytes: v.nullable(Count),
+  /** At least how many items the node lacks or has out of date. */
+  underReplicated: Count,
+})
+export type NodeStatus = v.InferOutput<typeof NodeStatus>
+
+export const RingProgress = v.object({
+  epoch: Count,
+  time: Time,
+  /** Ranges handed over so far, while nodes are being added or removed. */
+  resizing: v.nullable(v.object({ done: Count, total: Count, problem: v.nullable(v.string()) })),
+  menders: v.array(
+    v.object({
+      node: NodeName,
+      /** When its last finished sweep began. */
+      sweptFrom: Time,
+      problem: v.nullable(v.string()),
+    }),
+  ),
+})
+export type RingProgress = v.InferOutput<typeof RingProgress>
+
+export const RingStatus = v.object({
+  epoch: Count,
+  k: ReplicaCount,
+  nodes: v.array(NodeStatus),
+  underReplicated: Count,
+})
+export type RingStatus = v.InferOutput<typeof RingStatus>
+
+export const ringRoutes = {
+  'ring/hello': route({
+    summary: "Names the ring's authority and the newest format that its edge reads.",
+    caller: 'anyone',
+    request: Empty,
+    response: v.object({ authority: Hex256, format: Count }),
+  }),
+  'ring/status': route({
+    summary: "Each node's share, size, health and under-replicated count.",
+    caller: 'admin',
+    request: Empty,
+    response: RingStatus,
+  }),
+  'ring/progress': route({
+    summary: 'How far resizing and repair have come.',
+    caller: 'admin',
+    request: Empty,
+    response: RingProgress,
+  }),
+  'ring/repair': route({
+    summary: 'Starts every Mender now. Sweeps that began at or after `time` cover all before it.',
+    caller: 'admin',
+    request: Empty,
+    response: v.object({ time: Time }),
+  }),
+  'ring/change': route({
+    summary: 'Begins adding or removing nodes, if the map is still at `epoch`.',
+    caller: 'admin',
+    request: v.object({
+      epoch: Count,
+      add: limited(v.array(v.object({ region: v.optional(Region) })), 'nodes'),
+      remove: limited(v.array(NodeName), 'nodes'),
+    }),
+    response: v.object({ epoch: Count }),
+  }),
+}

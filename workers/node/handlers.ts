@@ -1,0 +1,58 @@
+import { inGroups } from '#shared/collections'
+import { payloadName } from '../protocol/item.ts'
+import type { Inputs, Operation, Outputs } from '../protocol/operations.ts'
+import { accept, prepare } from './acceptor.ts'
+import type { Item, Items } from './items.ts'
+import { depth, lease, revise, scan } from './queue-replica.ts'
+
+const ITEMS_PER_PAGE = 256
+const STATE_BYTES_PER_PAGE = 256 * 1024
+
+type Handlers = { [O in Operation]: (items: Items, input: Inputs[O]) => Outputs[O] }
+
+export const handlers: Handlers = {
+  prepare,
+  accept,
+  scan,
+  lease,
+  revise,
+  depth,
+
+  read(items, { upTo, unless, ...place }) {
+    const item = items.get(place)
+    const wanted = item !== null && item.row.size <= upTo && payloadName(item.state) !== unless
+    return { state: item?.state ?? null, payload: wanted ? items.payloadOf(item) : null }
+  },
+
+  merge(items, input) {
+    return { stored: items.merge(input, input.state, input.payload, input.mend) }
+  },
+
+  list(items, { range, prefix, after }) {
+    const found = items.list(range, prefix, after, ITEMS_PER_PAGE + 1)
+    const weigh = (item: Item): number => item.row.state.length
+    const [page = []] = inGroups(found, {
+      count: ITEMS_PER_PAGE,
+      weight: STATE_BYTES_PER_PAGE,
+      weigh,
+    })
+    return {
+      items: page.map(({ id, state, row }) => ({ id, state, size: row.size })),
+      more: page.length < found.length,
+    }
+  },
+
+  digests(items) {
+    return { ranges: items.digests.all(), bytes: items.sizeInBytes() }
+  },
+
+  collectable(items, { after }) {
+    return { items: items.collectable(after, ITEMS_PER_PAGE) }
+  },
+
+  forget(items, place) {
+    const item = items.get(place)
+    if (item && (item.row.collect_at ?? Infinity) <= items.now) items.remove(place.range, item)
+    return null
+  },
+}

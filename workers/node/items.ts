@@ -1,0 +1,166 @@
+import { indexesOf, readBatchId } from '#shared/batch'
+import { equalBytes } from '#shared/bytes'
+import { decode, encode } from '#shared/cbor'
+import { only } from '#shared/collections'
+import { DAY, limits } from '#shared/limits'
+import { waitingEntries } from '../protocol/batch-state.ts'
+import { batchIdOf, mergeStates, type Place, payloadName, State } from '../protocol/item.ts'
+import { Digests } from './digests.ts'
+import type { Sql, SqlValue } from './sql.ts'
+
+/** Sorts after every character of an id. */
+const LAST = '~'
+
+interface Row {
+  id: string
+  state: Uint8Array
+  payload: number | null
+  size: number
+  waiting: number
+  collect_at: number | null
+}
+
+export interface Item {
+  id: string
+  state: State
+  row: Row
+}
+
+/** The node's items during one transaction. Call `finish` before it commits. */
+export class Items {
+  readonly now: number
+  readonly digests: Digests
+  readonly #sql: Sql
+
+  constructor(sql: Sql, now: number) {
+    this.now = now
+    this.digests = new Digests(sql)
+    this.#sql = sql
+  }
+
+  get({ range, id }: Place): Item | null {
+    return this.#select('WHERE range = ? AND id = ?', range, id)[0] ?? null
+  }
+
+  payloadOf(item: Item | null): Uint8Array | null {
+    if (item?.row.payload == null) return null
+    const select = 'SELECT bytes FROM payloads WHERE id = ?'
+    return this.#sql.run<{ bytes: Uint8Array }>(select, item.row.payload)[0]?.bytes ?? null
+  }
+
+  /** Items whose id starts with `prefix` and sorts after `after`, in order. */
+  list(range: string, prefix: string, after: string, limit: number): Item[] {
+    const clause = 'WHERE range = ? AND id > ? AND id < ? ORDER BY id LIMIT ?'
+    return this.#select(clause, range, after > prefix ? after : prefix, prefix + LAST, limit)
+  }
+
+  /** Like `list`, but only batches with entries to deliver, however many tombstones lie between. */
+  *waiting(range: string, prefix: string, after: string): Generator<Item> {
+    const clause = `INDEXED BY waiting_batches
+      WHERE range = ? AND id > ? AND id < ? AND waiting > 0 ORDER BY id LIMIT ?`
+    let last = after > prefix ? after : prefix
+    // Most callers stop early, and every row read is billed.
+    for (let limit = 4; ; limit = Math.min(4 * limit, 256)) {
+      const page = this.#select(clause, range, last, prefix + LAST, limit)
+      yield* page
+      if (page.length < limit) return
+      last = (page.at(-1) as Item).id
+    }
+  }
+
+  collectable(after: { time: number; id: string }, limit: number): (Place & { time: number })[] {
+    return this.#sql.run(
+      `SELECT range, id, collect_at AS time FROM items INDEXED BY collectable_items
+       WHERE collect_at >= ?1 AND collect_at <= ?2 AND (collect_at > ?1 OR id > ?3)
+       ORDER BY collect_at, id LIMIT ?4`,
+      after.time,
+      this.now,
+      after.id,
+      limit,
+    )
+  }
+
+  /** Adds `news` to what is held. Returns false, changing nothing, if a needed payload is absent. */
+  merge(place: Place, news: State, payload?: Uint8Array, mend = false): boolean {
+    const held = this.get(place)
+    const state = mergeStates(held?.state ?? null, news)
+    const wanted = payloadName(state)
+    const lacking = wanted !== null && wanted !== payloadName(held?.state ?? null)
+    const usable = wanted !== null && wanted === payloadName(news) ? payload : undefined
+    if (lacking && !usable) return false
+    this.put(place, held, state, lacking || mend ? usable : undefined)
+    return true
+  }
+
+  /** Replaces `held` with `state`. Without a new payload the old one stays, if still needed. */
+  put(place: Place, held: Item | null, state: State, payload?: Uint8Array): void {
+    const encoded = encode(state)
+    if (held && !payload && equalBytes(encoded, held.row.state)) return
+    const row: Omit<Row, 'id'> = {
+      state: encoded,
+      ...this.#storePayload(held, payloadName(state) === null ? null : payload),
+      waiting: state.kind === 'batch' ? indexesOf(waitingEntries(state)).length : 0,
+      collect_at: this.#collectAt(place, held, state),
+    }
+    if (held) this.#update(place, held.row, row)
+    else {
+      this.#sql.run(
+        'INSERT INTO items VALUES (?, ?, ?, ?, ?, ?, ?)',
+        ...[place.range, place.id, row.state, row.payload, row.size, row.waiting, row.collect_at],
+      )
+    }
+    this.digests.record(place.range, place.id, held?.state ?? null, state)
+  }
+
+  remove(range: string, item: Item): void {
+    this.#storePayload(item, null)
+    this.#sql.run('DELETE FROM items WHERE range = ? AND id = ?', range, item.id)
+    this.digests.record(range, item.id, item.state, null)
+  }
+
+  sizeInBytes(): number {
+    return this.#sql.sizeInBytes()
+  }
+
+  finish(): void {
+    this.digests.flush()
+  }
+
+  #select(clause: string, ...parameters: SqlValue[]): Item[] {
+    return this.#sql
+      .run<Row>(`SELECT * FROM items ${clause}`, ...parameters)
+      .map((row) => ({ id: row.id, state: decode(State, row.state, 'a stored item'), row }))
+  }
+
+  /** Sets only the columns that changed: naming an indexed one is billed as another row. */
+  #update({ range, id }: Place, before: Row, after: Omit<Row, 'id'>): void {
+    const changed = Object.entries(after).filter(([name, it]) => before[name as keyof Row] !== it)
+    this.#sql.run(
+      `UPDATE items SET ${changed.map(([name]) => `${name} = ?`).join()} WHERE range = ? AND id = ?`,
+      ...changed.map(([, value]) => value),
+      range,
+      id,
+    )
+  }
+
+  /** `null` deletes the payload, and `undefined` keeps it. */
+  #storePayload(held: Item | null, bytes?: Uint8Array | null): Pick<Row, 'payload' | 'size'> {
+    const { payload = null, size = 0 } = held?.row ?? {}
+    if (bytes === undefined) return { payload, size }
+    if (bytes === null) {
+      if (payload !== null) this.#sql.run('DELETE FROM payloads WHERE id = ?', payload)
+      return { payload: null, size: 0 }
+    }
+    const upsert = `INSERT INTO payloads VALUES (?, ?)
+      ON CONFLICT DO UPDATE SET bytes = excluded.bytes RETURNING id`
+    const { id } = only(this.#sql.run<{ id: number }>(upsert, payload, bytes))
+    return { payload: id, size: bytes.length }
+  }
+
+  /** A tombstone outlives any repeat of its push, and by a day any copy that is under way. */
+  #collectAt({ id }: Place, held: Item | null, state: State): number | null {
+    if (state.kind !== 'batch' || state.header) return null
+    const pushRefusedFrom = readBatchId(batchIdOf(id)).time + limits.pushAgeMs
+    return held?.row.collect_at ?? Math.max(pushRefusedFrom, this.now) + DAY
+  }
+}

@@ -1,0 +1,123 @@
+/** One replica's half of peeking, leasing and extending. Pushes and acknowledgements are merges. */
+import { indexesOf, readBatchId, toEntries, toMask } from '#shared/batch'
+import { limits } from '#shared/limits'
+import {
+  attemptedEntries,
+  type BatchState,
+  type Claim,
+  nextRelease,
+  UNKNOWN_BATCH,
+  type Viewer,
+  visibleFrom,
+  waitingEntries,
+  withheldEntries,
+} from '../protocol/batch-state.ts'
+import { batchIdOf, batchPlace, type Lane, type Place } from '../protocol/item.ts'
+import type { Inputs, Outputs } from '../protocol/operations.ts'
+import type { Items } from './items.ts'
+
+const BATCHES_PER_SCAN = 256
+
+interface Waiting {
+  batchId: string
+  state: BatchState
+  /** The entries that the viewer could have now. */
+  open: bigint
+  /** When more of them could be had. */
+  due: number
+}
+
+export function scan(items: Items, input: Inputs['scan']): Outputs['scan'] {
+  const batches: Outputs['scan']['batches'] = []
+  let found = 0
+  let nextDue = Infinity
+  for (const { batchId, state, open, due } of inOrder(items, input, input.viewer, input.after)) {
+    nextDue = Math.min(nextDue, due)
+    if (open === 0n) continue
+    batches.push({ batchId, state })
+    found += indexesOf(open).length
+    if (found >= input.want || batches.length === BATCHES_PER_SCAN) {
+      return { batches, more: true, nextDue: null }
+    }
+  }
+  return { batches, more: false, nextDue: Number.isFinite(nextDue) ? nextDue : null }
+}
+
+export function lease(items: Items, input: Inputs['lease']): Outputs['lease'] {
+  const overlooked = firstOverlooked(items, input)
+  const granted = input.picks.map(({ batchId, attempt, entries }) => {
+    const earlier = overlooked.get(readBatchId(batchId).producer)
+    if (earlier !== undefined && earlier < batchId) return '0'
+    const claim = { ...input.claim, attempt, entries }
+    return grant(items, batchPlace(input, batchId), claim, (state) => {
+      const others = { ...state, claims: state.claims.filter(({ id }) => id !== claim.id) }
+      return withheldEntries(others, input.viewer, items.now) | attemptedEntries(others, attempt)
+    })
+  })
+  return { granted }
+}
+
+/** Extends or releases a claim's entries, unless they have been delivered again since. */
+export function revise(items: Items, { claim, ...place }: Inputs['revise']): Outputs['revise'] {
+  const refused = (state: BatchState): bigint =>
+    toMask(state.acked) | attemptedEntries(state, claim.attempt + 1, claim.id)
+  return { granted: grant(items, place, claim, refused) }
+}
+
+export function depth(items: Items, { range, queue, upTo }: Inputs['depth']): Outputs['depth'] {
+  let entries = 0
+  for (const { row } of items.waiting(range, `batch/${queue}/`, '')) {
+    entries += row.waiting
+    if (entries >= upTo) break
+  }
+  return { entries }
+}
+
+function grant(
+  items: Items,
+  place: Place,
+  claim: Claim,
+  refusedOf: (state: BatchState) => bigint,
+): string {
+  const held = items.get(place)?.state
+  const refused = refusedOf(held?.kind === 'batch' ? held : UNKNOWN_BATCH)
+  const entries = toEntries(toMask(claim.entries) & ~refused)
+  if (entries !== '0') items.merge(place, { ...UNKNOWN_BATCH, claims: [{ ...claim, entries }] })
+  return entries
+}
+
+/**
+ * By producer, the first batch that the edge did not see. A batch is on a majority before its
+ * producer sends the next, so some replica that a lease needs will notice any overtaking.
+ */
+function firstOverlooked(items: Items, input: Inputs['lease']): Map<string, string> {
+  const seen = new Set(input.seen)
+  const last = input.picks.at(-1)?.batchId ?? ''
+  const overlooked = new Map<string, string>()
+  for (const { batchId, state, open } of inOrder(items, input, input.viewer, '')) {
+    if (batchId >= last) break
+    const { producer } = readBatchId(batchId)
+    if (open === 0n || state.header?.delayed || seen.has(batchId)) continue
+    if (!overlooked.has(producer)) overlooked.set(producer, batchId)
+  }
+  return overlooked
+}
+
+function* inOrder(items: Items, lane: Lane, viewer: Viewer, after: string): Generator<Waiting> {
+  const { now } = items
+  const prefix = batchPlace(lane, '').id
+  let hidden = 0
+  for (const { id, state } of items.waiting(lane.range, prefix, prefix + after)) {
+    if (state.kind !== 'batch') continue
+    const batchId = batchIdOf(id)
+    const visible = visibleFrom(batchId, state)
+    if (visible <= now) {
+      const open = waitingEntries(state) & ~withheldEntries(state, viewer, now)
+      yield { batchId, state, open, due: nextRelease(state, viewer, now) }
+      continue
+    }
+    yield { batchId, state, open: 0n, due: visible }
+    // All that follows is delayed too, bar the pushes of a producer whose clock runs ahead.
+    if (visible > now + limits.clockSkewMs || ++hidden === BATCHES_PER_SCAN) return
+  }
+}

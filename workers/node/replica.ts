@@ -1,0 +1,123 @@
+import { messageOf } from '#shared/errors'
+import { placementOf } from '#shared/placement'
+import type { RingMap } from '#shared/ring-map'
+import type {
+  Call,
+  CallReply,
+  Description,
+  Message,
+  Operation,
+  ShedReply,
+} from '../protocol/operations.ts'
+import { handlers } from './handlers.ts'
+import { Items } from './items.ts'
+import { migrate, readFact, writeFact } from './schema.ts'
+import type { Sql } from './sql.ts'
+
+const ITEMS_PER_SHED = 512
+
+export interface ReplicaOptions {
+  name: string
+  sql: Sql
+  now: () => number
+  randomId: () => string
+}
+
+/** A ring node. It answers messages from its own storage, and calls nobody. */
+export class Replica {
+  readonly #options: ReplicaOptions
+  #incarnation: string | null
+  #map: RingMap | null
+
+  constructor(options: ReplicaOptions) {
+    this.#options = options
+    migrate(options.sql)
+    this.#incarnation = readFact(options.sql, 'incarnation')
+    this.#map = JSON.parse(readFact(options.sql, 'map') ?? 'null') as RingMap | null
+  }
+
+  receive(message: Message): CallReply | Description | ShedReply {
+    switch (message.type) {
+      case 'call':
+        return this.#call(message)
+      case 'enlist':
+        return this.#enlist()
+      case 'describe':
+        if (message.map) this.#learn(message.map)
+        return this.#describe()
+      case 'shed':
+        return this.#shed()
+    }
+  }
+
+  #call<O extends Operation>(call: Call<O>): CallReply {
+    // A node that was wiped has forgotten its promises, and must not vote again.
+    if (call.incarnation !== this.#incarnation) return { refused: 'stranger' }
+    try {
+      if (call.map) this.#learn(call.map)
+      const epoch = this.#map?.epoch ?? 0
+      if (call.epoch > epoch) return { refused: 'behind' }
+      if (call.epoch < epoch) return { refused: 'moved' }
+      const handler = handlers[call.operation]
+      return { outputs: this.#withItems((items) => call.inputs.map((it) => handler(items, it))) }
+    } catch (error) {
+      if (/SQLITE_FULL|disk is full/.test(messageOf(error))) return { refused: 'full' }
+      throw error
+    }
+  }
+
+  /** The node picks its own incarnation, so no late message can hand the old one back. */
+  #enlist(): Description {
+    if (this.#incarnation === null) {
+      const incarnation = this.#options.randomId()
+      writeFact(this.#options.sql, 'incarnation', incarnation)
+      this.#incarnation = incarnation
+    }
+    return this.#describe()
+  }
+
+  #describe(): Description {
+    return { incarnation: this.#incarnation, map: this.#map }
+  }
+
+  #learn(map: RingMap): void {
+    if (map.epoch <= (this.#map?.epoch ?? 0)) return
+    this.#withItems((items) => {
+      // Leftovers of a range that comes back could revive entries whose tombstones are gone.
+      if (map.target) while (this.#dropForeign(items, map));
+      writeFact(this.#options.sql, 'map', JSON.stringify(map))
+    })
+    this.#map = map
+  }
+
+  #shed(): ShedReply {
+    const map = this.#map
+    // In a joint epoch, what looks foreign is being copied in.
+    if (!map || map.target) return { more: false }
+    return { more: this.#withItems((items) => this.#dropForeign(items, map)) }
+  }
+
+  /** Drops a slice of the items that the map's layout puts elsewhere. True if more may be left. */
+  #dropForeign(items: Items, map: RingMap): boolean {
+    const placement = placementOf(map.layout)
+    let budget = ITEMS_PER_SHED
+    for (const range of Object.keys(items.digests.all())) {
+      if (placement.holds(this.#options.name, range)) continue
+      const slice = items.list(range, '', '', budget)
+      for (const item of slice) items.remove(range, item)
+      budget -= slice.length
+      if (budget === 0) return true
+    }
+    return false
+  }
+
+  #withItems<T>(work: (items: Items) => T): T {
+    const { sql, now } = this.#options
+    return sql.transaction(() => {
+      const items = new Items(sql, now())
+      const result = work(items)
+      items.finish()
+      return result
+    })
+  }
+}

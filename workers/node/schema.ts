@@ -1,0 +1,48 @@
+import type { Sql } from './sql.ts'
+
+/** Step i takes a database from version i to i + 1. Released steps never change. */
+const migrations: string[][] = [
+  [
+    `CREATE TABLE items (
+      range TEXT NOT NULL,
+      id TEXT NOT NULL,
+      state BLOB NOT NULL,
+      payload INTEGER,
+      size INTEGER NOT NULL,
+      waiting INTEGER NOT NULL,
+      collect_at INTEGER,
+      PRIMARY KEY (range, id)
+    ) WITHOUT ROWID`,
+    // Apart from the items, so that a lease or a promise does not rewrite a large row.
+    'CREATE TABLE payloads (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL)',
+    'CREATE INDEX waiting_batches ON items (range, id) WHERE waiting > 0',
+    'CREATE INDEX collectable_items ON items (collect_at) WHERE collect_at IS NOT NULL',
+    'CREATE TABLE digests (page TEXT PRIMARY KEY, slots BLOB NOT NULL) WITHOUT ROWID',
+  ],
+]
+
+export function migrate(sql: Sql): void {
+  sql.transaction(() => {
+    sql.run('CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID')
+    const version = Number(readFact(sql, 'schema') ?? 0)
+    if (version > migrations.length) {
+      throw new Error(
+        `This node has schema ${version}, newer than the code. Deploy a newer release`,
+      )
+    }
+    if (version === migrations.length) return
+    for (const statement of migrations.slice(version).flat()) sql.run(statement)
+    writeFact(sql, 'schema', String(migrations.length))
+  })
+}
+
+type Fact = 'schema' | 'incarnation' | 'map'
+
+export function readFact(sql: Sql, name: Fact): string | null {
+  const [row] = sql.run<{ value: string }>('SELECT value FROM facts WHERE name = ?', name)
+  return row?.value ?? null
+}
+
+export function writeFact(sql: Sql, name: Fact, value: string): void {
+  sql.run('INSERT OR REPLACE INTO facts (name, value) VALUES (?, ?)', name, value)
+}

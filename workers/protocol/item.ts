@@ -1,0 +1,107 @@
+/**
+ * A node stores everything as items: an id, a small state that can be merged, and perhaps a payload.
+ * Digests, repair and resizing work on items, whatever their kind.
+ */
+import * as v from 'valibot'
+import type { Hold } from '#shared/block'
+import { compareVersions, Version } from '#shared/head'
+import { rangeOf } from '#shared/placement'
+import { Count, Hex256 } from '#shared/schema'
+import { BatchState, mergeBatchStates } from './batch-state.ts'
+
+export const Accepted = v.object({ ...Version.entries, hash: Hex256, ballot: Count })
+export type Accepted = v.InferOutput<typeof Accepted>
+
+/** A Paxos acceptor. One promise spans all versions, and only the highest version is kept. */
+export const HeadState = v.object({
+  kind: v.literal('head'),
+  promised: Count,
+  accepted: v.nullable(Accepted),
+})
+export type HeadState = v.InferOutput<typeof HeadState>
+
+export const State = v.variant('kind', [
+  v.object({ kind: v.literal('block') }),
+  v.object({ kind: v.literal('hold'), released: v.boolean() }),
+  v.object({ kind: v.literal('mark') }),
+  HeadState,
+  BatchState,
+])
+export type State = v.InferOutput<typeof State>
+
+export const BLOCK: State = { kind: 'block' }
+export const MARK: State = { kind: 'mark' }
+export const NO_HEAD: HeadState = { kind: 'head', promised: 0, accepted: null }
+
+export const ItemId = v.pipe(v.string(), v.regex(/^[a-z]+\/[0-9a-f]{64}(?:\/[!-}]{0,700})?$/))
+
+/** Where an item is. Its id is `kind/key`, and for some kinds more after that. */
+export interface Place {
+  range: string
+  id: string
+}
+
+/** One tag's line of batches in one queue. */
+export interface Lane {
+  range: string
+  queue: string
+  tag: string
+}
+
+export function blockPlace(handle: string): Place {
+  return { range: rangeOf(handle), id: `block/${handle}` }
+}
+
+export function holdPlace(handle: string, { holder, recipient = '', reference }: Hold): Place {
+  return { range: rangeOf(handle), id: `hold/${handle}/${holder}/${recipient}/${reference}` }
+}
+
+export function headPlace(address: string): Place {
+  return { range: rangeOf(address), id: `head/${address}` }
+}
+
+/** A mark records a name in a set that can be listed. */
+export function markPlace(set: string, name: string): Place {
+  return { range: rangeOf(set), id: `mark/${set}/${name}` }
+}
+
+export function batchPlace({ range, queue, tag }: Lane, batchId: string): Place {
+  return { range, id: `batch/${queue}/${tag}/${batchId}` }
+}
+
+/** The handle, address or set that an item belongs to. */
+export function keyOf(id: string): string {
+  return id.split('/')[1] ?? ''
+}
+
+export function batchIdOf(id: string): string {
+  return id.split('/').slice(3).join('/')
+}
+
+export function compareAccepted(a: Accepted | null, b: Accepted | null): number {
+  if (!a || !b) return Number(a !== null) - Number(b !== null)
+  return compareVersions(a, b) || a.ballot - b.ballot
+}
+
+/** A head's `accepted` may be merged only once it is decided, as this ignores promises. */
+export function mergeStates(held: State | null, news: State): State {
+  if (news.kind === 'batch') return mergeBatchStates(held?.kind === 'batch' ? held : news, news)
+  if (news.kind === 'hold' && held?.kind === 'hold') return held.released ? held : news
+  if (news.kind === 'head' && held?.kind === 'head') {
+    const { accepted } = compareAccepted(news.accepted, held.accepted) > 0 ? news : held
+    return { kind: 'head', promised: Math.max(held.promised, news.promised), accepted }
+  }
+  return news
+}
+
+/** Names the payload that goes with a state, or is null if none does. */
+export function payloadName(state: State | null): string | null {
+  if (state?.kind === 'head') return state.accepted?.hash ?? null
+  return state?.kind === 'block' || (state?.kind === 'batch' && state.header) ? state.kind : null
+}
+
+/** What replicas must come to agree on. Promises and claims change too often to be worth it. */
+export function lastingPart(state: State): string {
+  if (state.kind === 'hold') return String(state.released)
+  return `${payloadName(state)}/${state.kind === 'batch' ? state.acked : ''}`
+}

@@ -1,0 +1,99 @@
+/** What the edge and the Menders can ask of a node. Answers have schemas, as a node may lie. */
+import * as v from 'valibot'
+import { BatchId, Entries } from '#shared/batch'
+import { Range } from '#shared/placement'
+import { RingMap } from '#shared/ring-map'
+import { Bytes, Count, Id, type Schema, Time } from '#shared/schema'
+import { BatchState, type Claim, type Viewer } from './batch-state.ts'
+import { type Accepted, HeadState, ItemId, type Lane, type Place, State } from './item.ts'
+
+export interface Pick {
+  batchId: string
+  attempt: number
+  entries: string
+}
+
+export interface Inputs {
+  /** The payload comes too if it has at most `upTo` bytes and is not the one named by `unless`. */
+  read: Place & { upTo: number; unless?: string }
+  /** With `mend`, the payload replaces one that is held, which was found damaged. */
+  merge: Place & { state: State; payload?: Uint8Array; mend?: boolean }
+  list: { range: string; prefix: string; after: string }
+  prepare: Place & { ballot: number }
+  accept: Place & { accepted: Accepted; payload: Uint8Array }
+  scan: Lane & { viewer: Viewer; after: string; want: number }
+  lease: Lane & {
+    viewer: Viewer
+    claim: Omit<Claim, 'attempt' | 'entries'>
+    picks: Pick[]
+    /** The batches that the picks were chosen from. */
+    seen: string[]
+  }
+  revise: Place & { claim: Claim }
+  depth: { range: string; queue: string; upTo: number }
+  digests: null
+  collectable: { after: { time: number; id: string } }
+  forget: Place
+}
+
+const Digest = v.object({ count: Count, sum: v.string() })
+export type Digest = v.InferOutput<typeof Digest>
+
+const outputs = {
+  read: v.object({ state: v.nullable(State), payload: v.nullable(Bytes) }),
+  /** False if the state needs a payload that was neither held nor sent. */
+  merge: v.object({ stored: v.boolean() }),
+  list: v.object({
+    items: v.array(v.object({ id: ItemId, state: State, size: Count })),
+    more: v.boolean(),
+  }),
+  prepare: v.object({ granted: v.boolean(), state: HeadState, payload: v.nullable(Bytes) }),
+  accept: v.object({ granted: v.boolean(), promised: Count }),
+  scan: v.object({
+    batches: v.array(v.object({ batchId: BatchId, state: BatchState })),
+    more: v.boolean(),
+    nextDue: v.nullable(Time),
+  }),
+  lease: v.object({ granted: v.array(Entries) }),
+  revise: v.object({ granted: Entries }),
+  depth: v.object({ entries: Count }),
+  digests: v.object({ ranges: v.record(Range, Digest), bytes: Count }),
+  collectable: v.object({ items: v.array(v.object({ range: Range, id: ItemId, time: Time })) }),
+  forget: v.null(),
+}
+
+export type Operation = keyof Inputs
+export type Outputs = { [O in Operation]: v.InferOutput<(typeof outputs)[O]> }
+export const outputSchemas: { [O in Operation]: Schema<Outputs[O]> } = outputs
+
+/** One operation on many inputs, applied in one transaction if the node is at the same epoch. */
+export interface Call<O extends Operation = Operation> {
+  type: 'call'
+  incarnation: string
+  epoch: number
+  /** Sent along once the node has said that it is behind. */
+  map?: RingMap
+  operation: O
+  inputs: Inputs[O][]
+}
+
+export type Message =
+  | Call
+  /** Gives the node an incarnation, unless it has one. */
+  | { type: 'enlist' }
+  /** Asks what the node knows, after telling it a map if one is given. */
+  | { type: 'describe'; map?: RingMap }
+  /** Drops a slice of the ranges that the node no longer holds. */
+  | { type: 'shed' }
+
+export const CallReply = v.union([
+  v.object({ outputs: v.array(v.unknown()) }),
+  v.object({ refused: v.picklist(['stranger', 'behind', 'moved', 'full']) }),
+])
+export type CallReply = v.InferOutput<typeof CallReply>
+
+export const Description = v.object({ incarnation: v.nullable(Id), map: v.nullable(RingMap) })
+export type Description = v.InferOutput<typeof Description>
+
+export const ShedReply = v.object({ more: v.boolean() })
+export type ShedReply = v.InferOutput<typeof ShedReply>

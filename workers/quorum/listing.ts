@@ -1,0 +1,69 @@
+import { only, unique, zip } from '#shared/collections'
+import { MARK, markPlace, type State } from '../protocol/item.ts'
+import type { Inputs, Outputs } from '../protocol/operations.ts'
+import type { Answers } from './answers.ts'
+import type { AskOptions, View } from './view.ts'
+
+export interface Listed {
+  id: string
+  /** Null from a replica that lacks the item. */
+  states: Answers<State | null>
+  size: number
+}
+
+export interface Listing {
+  items: Listed[]
+  /** Where to go on from, if there may be more. */
+  next: string | null
+  /** The replicas that answered. */
+  answers: Answers<unknown>
+}
+
+/** One page of each range, with every replica's state of every item side by side. */
+export async function listItems(
+  view: View,
+  inputs: Inputs['list'][],
+  options?: AskOptions<'list'>,
+): Promise<Listing[]> {
+  return zip(inputs, await view.ask('list', inputs, options)).map(([input, answers]) =>
+    sideBySide(input, answers),
+  )
+}
+
+function sideBySide({ prefix, after }: Inputs['list'], answers: Answers<Outputs['list']>): Listing {
+  const pages = answers.map(({ items, more }) => {
+    const asked = items.filter(({ id }) => id.startsWith(prefix) && id > after)
+    return { byId: new Map(asked.map((item) => [item.id, item])), end: more && asked.at(-1)?.id }
+  })
+  // Past the end of a page that was cut short, that replica's silence means nothing.
+  const next = pages.values.flatMap(({ end }) => end || []).sort()[0] ?? null
+  const items = unique(pages.values.flatMap(({ byId }) => [...byId.keys()]))
+    .filter((id) => next === null || id <= next)
+    .sort()
+    .map((id) => ({
+      id,
+      states: pages.map(({ byId }) => byId.get(id)?.state ?? null),
+      size: Math.max(...pages.values.map(({ byId }) => byId.get(id)?.size ?? 0)),
+    }))
+  return { items, next, answers }
+}
+
+export async function addMark(view: View, set: string, name: string): Promise<void> {
+  await view.ask('merge', [{ ...markPlace(set, name), state: MARK }])
+}
+
+/** A page of the names in a set. It may hold more than were added, but never fewer. */
+export async function listMarks(
+  view: View,
+  set: string,
+  prefix: string,
+  after: string,
+): Promise<{ names: string[]; next: string | null }> {
+  const { range, id: start } = markPlace(set, '')
+  const input = { range, prefix: start + prefix, after: start + after }
+  const { items, next } = only(await listItems(view, [input]))
+  return {
+    names: items.map(({ id }) => id.slice(start.length)),
+    next: next?.slice(start.length) ?? null,
+  }
+}

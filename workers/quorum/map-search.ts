@@ -1,0 +1,101 @@
+/** Finding the ring map when the RingMap object is down, empty or behind. */
+import * as v from 'valibot'
+import { groupBy } from '#shared/collections'
+import { RingpostError } from '#shared/errors'
+import { limits } from '#shared/limits'
+import { majorityOf, type NodeInfo, nodeName, nodesOf, type RingMap } from '#shared/ring-map'
+import { Description, type Message } from '../protocol/operations.ts'
+import { type NodeAddress, type Runtime, within } from './runtime.ts'
+import { CALL_DEADLINE_MS } from './view.ts'
+
+const MAX_HOPS = 8
+/** How far past the confirmed epoch one node's word can push a rebuilt map. */
+const MAX_EPOCH_JUMP = 8
+
+/** What each node said, or null where it was silent. */
+export type Survey = Map<string, Description | null>
+
+export async function describe(
+  runtime: Runtime,
+  nodes: NodeAddress[],
+  message: Message = { type: 'describe' },
+): Promise<Survey> {
+  const replies = nodes.map(async (node) => {
+    const sent = runtime.send(node, message).catch(() => undefined)
+    const reply = v.safeParse(Description, await within(runtime, CALL_DEADLINE_MS, sent))
+    return [node.name, reply.success ? reply.output : null] as const
+  })
+  return new Map(await Promise.all(replies))
+}
+
+export async function enlist(runtime: Runtime, nodes: NodeAddress[]): Promise<NodeInfo[]> {
+  const survey = await describe(runtime, nodes, { type: 'enlist' })
+  return nodes.map(({ name, region }) => {
+    const incarnation = survey.get(name)?.incarnation
+    if (!incarnation) throw new RingpostError('unavailable', `The new ${name} did not answer`)
+    return region ? { name, incarnation, region } : { name, incarnation }
+  })
+}
+
+/** A newer map that a majority of the known map's nodes give alike. One node's word is a hint. */
+export async function newerMap(runtime: Runtime, known: RingMap): Promise<RingMap | null> {
+  const { nodes } = known.layout
+  const map = newestReported(await describe(runtime, nodes), majorityOf(nodes.length))
+  return map && map.epoch > known.epoch ? map : null
+}
+
+/** With nothing to go on, asks the founding nodes, and then those that their maps name. */
+export async function searchNodes(
+  runtime: Runtime,
+): Promise<{ map: RingMap | null; survey: Survey }> {
+  const survey: Survey = new Map()
+  let unasked = foundingNodes(runtime)
+  for (let hop = 0; hop < MAX_HOPS && unasked.length > 0; hop++) {
+    for (const [name, reply] of await describe(runtime, unasked)) survey.set(name, reply)
+    const named = new Map(
+      mapsIn(survey)
+        .flatMap(nodesOf)
+        .map((node) => [node.name, node]),
+    )
+    unasked = [...named.values()].filter(({ name }) => !survey.has(name)).slice(0, 2 * limits.nodes)
+  }
+  // Lying takes as many nodes as breaking a quorum does.
+  return { map: newestReported(survey, majorityOf(runtime.founding.k)), survey }
+}
+
+/** The map to put in an empty RingMap object: the one that the nodes have, or a first one. */
+export async function rebuiltMap(runtime: Runtime): Promise<RingMap> {
+  const { map, survey } = await searchNodes(runtime)
+  const highest = Math.max(0, ...mapsIn(survey).map(({ epoch }) => epoch))
+  const silent = [...survey].filter(([, reply]) => reply === null).map(([name]) => name)
+  if (map) {
+    const members = silent.filter((name) => nodesOf(map).some((node) => node.name === name))
+    // A silent node might be the second witness to a newer map.
+    const doubtful = members.length > 0 && highest > map.epoch
+    if (!doubtful && members.length < majorityOf(map.layout.k)) {
+      // A fresh epoch, in case some node alone has seen the next one.
+      return { ...map, epoch: Math.min(highest, map.epoch + MAX_EPOCH_JUMP) + 1 }
+    }
+  } else if (silent.length === 0 && highest <= 1) {
+    const nodes = await enlist(runtime, foundingNodes(runtime))
+    return { epoch: 1, layout: { k: runtime.founding.k, nodes }, lastNumber: nodes.length }
+  }
+  throw new RingpostError('unavailable', 'The ring map is missing, and too few nodes agree on it')
+}
+
+function foundingNodes({ founding: { nodes, regions } }: Runtime): NodeAddress[] {
+  return Array.from({ length: nodes }, (_, index) => ({
+    name: nodeName(index + 1),
+    region: regions[index % regions.length],
+  }))
+}
+
+function mapsIn(survey: Survey): RingMap[] {
+  return [...survey.values()].flatMap((reply) => reply?.map ?? [])
+}
+
+function newestReported(survey: Survey, witnesses: number): RingMap | null {
+  const alike = [...groupBy(mapsIn(survey), (map) => JSON.stringify(map)).values()]
+  const confirmed = alike.filter((maps) => maps.length >= witnesses).flat()
+  return confirmed.sort((a, b) => b.epoch - a.epoch)[0] ?? null
+}

@@ -1,0 +1,72 @@
+import { groupBy, zip } from '#shared/collections'
+import type { Place } from '../protocol/item.ts'
+import { bestEffort, within } from './runtime.ts'
+import { MapMoved, type View } from './view.ts'
+
+/** How long one replica gets before the next is asked as well. */
+const HEDGE_MS = 250
+const HEDGE_BYTES_PER_MS = 4000
+
+export interface Wanted extends Place {
+  /** The most bytes that it can have. */
+  upTo: number
+  /** Where to look. By default, at every replica. */
+  nodes?: string[]
+  isValid(payload: Uint8Array): Promise<boolean>
+}
+
+export interface Found {
+  payload: Uint8Array | null
+  /** Replicas that answered with nothing, and with something else. */
+  missingFrom: string[]
+  damagedAt: string[]
+}
+
+/** Fetches self-certifying payloads. Any one valid copy will do, so replicas are asked in turn. */
+export async function fetchPayloads(view: View, wanted: Wanted[]): Promise<Found[]> {
+  const { runtime, down } = view
+  const isDown = (node: string): number => Number(down.isDown(node, runtime.now()))
+  const searches = wanted.map((item) => ({
+    item,
+    untried: (item.nodes ?? view.replicasOf(item.range)).toSorted((a, b) => isDown(a) - isDown(b)),
+    found: { payload: null, missingFrom: [], damagedAt: [] } as Found,
+  }))
+  const allFound = Promise.withResolvers<void>()
+  let moved = false
+
+  const askNode = async (node: string, own: typeof searches): Promise<void> => {
+    const inputs = own.map(({ item: { range, id, upTo } }) => ({ range, id, upTo }))
+    const outcome = await view.call(node, 'read', inputs)
+    if ('failed' in outcome) {
+      moved ||= outcome.failed === 'moved'
+      return
+    }
+    for (const [{ item, found }, { payload }] of zip(own, outcome.outputs)) {
+      if (!payload) found.missingFrom.push(node)
+      else if (await item.isValid(payload)) found.payload = payload
+      else found.damagedAt.push(node)
+    }
+    if (searches.every(({ found }) => found.payload)) allFound.resolve()
+  }
+
+  const calls: Promise<unknown>[] = []
+  for (;;) {
+    const open = searches.filter(({ found, untried }) => !found.payload && untried.length > 0)
+    if (open.length === 0) break
+    const turn = [...groupBy(open, ({ untried }) => untried.shift() as string)].map(
+      async ([node, own]) => {
+        const call = askNode(node, own).then(() => true)
+        calls.push(call)
+        const bytes = own.reduce((total, { item }) => total + item.upTo, 0)
+        const prompt = await within(runtime, HEDGE_MS + bytes / HEDGE_BYTES_PER_MS, call)
+        if (!prompt) down.failed(node, runtime.now())
+      },
+    )
+    await Promise.race([Promise.all(turn), allFound.promise])
+  }
+  const finished = Promise.all(calls)
+  bestEffort(runtime, finished)
+  await Promise.race([finished, allFound.promise])
+  if (moved && searches.some(({ found }) => !found.payload)) throw new MapMoved()
+  return searches.map(({ found }) => found)
+}

@@ -1,0 +1,94 @@
+import { RingpostError } from '#shared/errors'
+import { nodesOf, type RingMap } from '#shared/ring-map'
+import { DownList } from './down-list.ts'
+import { describe, newerMap, rebuiltMap, searchNodes } from './map-search.ts'
+import { backOff, type Runtime, within } from './runtime.ts'
+import { CALL_DEADLINE_MS, MapMoved, View } from './view.ts'
+
+const MAX_RESTARTS = 4
+
+/** What outlives a request. It is all a cache: losing it costs only time. */
+export class RingMemory {
+  map: RingMap | null = null
+  readonly down = new DownList()
+}
+
+/** Runs operations under the current map, and starts them again when the map has moved on. */
+export class Ring {
+  readonly runtime: Runtime
+  readonly #memory: RingMemory
+
+  constructor(runtime: Runtime, memory: RingMemory) {
+    this.runtime = runtime
+    this.#memory = memory
+  }
+
+  /** `operation` may run more than once, so it must be safe to repeat. */
+  async run<T>(operation: (view: View) => Promise<T>): Promise<T> {
+    for (let restarts = 0; restarts <= MAX_RESTARTS; restarts++) {
+      const map = this.#memory.map ?? (await this.#find())
+      try {
+        return await operation(this.viewOf(map))
+      } catch (error) {
+        if (!(error instanceof MapMoved)) throw error
+        if (this.#memory.map === map && (await this.#find()) === map) {
+          await backOff(this.runtime, restarts + 3)
+        }
+      }
+    }
+    throw new RingpostError('unavailable', 'The ring map is changing. Try again shortly')
+  }
+
+  viewOf(map: RingMap): View {
+    return new View(map, this.runtime, this.#memory.down)
+  }
+
+  /** The map in the RingMap object, which is rebuilt or brought up to date if need be. */
+  async registeredMap(): Promise<RingMap> {
+    const stored = await this.#fromRegister(this.runtime.register.read())
+    if (stored === undefined) throw registerDown()
+    const map = stored ?? (await this.#rebuild())
+    const known = this.#adopt(map)
+    return known.epoch > map.epoch ? this.replaceMap(map.epoch, known) : map
+  }
+
+  /** Compare-and-set. Returns the map that stands afterwards, whoever wrote it. */
+  async replaceMap(expected: number, map: RingMap): Promise<RingMap> {
+    const standing = await this.#fromRegister(this.runtime.register.replace(expected, map))
+    if (!standing) throw registerDown()
+    this.#adopt(standing)
+    return standing
+  }
+
+  async #find(): Promise<RingMap> {
+    const known = this.#memory.map
+    const stored = await this.#fromRegister(this.runtime.register.read())
+    if (stored && stored.epoch > (known?.epoch ?? 0)) return this.#adopt(stored)
+    if (stored === null) return this.#adopt(await this.#rebuild())
+    if (known) return this.#adopt((await newerMap(this.runtime, known)) ?? known)
+    const { map } = await searchNodes(this.runtime)
+    if (!map) throw registerDown()
+    return this.#adopt(map)
+  }
+
+  async #rebuild(): Promise<RingMap> {
+    const map = await this.replaceMap(0, await rebuiltMap(this.runtime))
+    await describe(this.runtime, nodesOf(map), { type: 'describe', map })
+    return map
+  }
+
+  #adopt(map: RingMap): RingMap {
+    if (this.#memory.map && this.#memory.map.epoch >= map.epoch) return this.#memory.map
+    this.#memory.map = map
+    return map
+  }
+
+  /** `undefined` means that the object did not answer. */
+  #fromRegister(call: Promise<RingMap | null>): Promise<RingMap | null | undefined> {
+    return within(this.runtime, CALL_DEADLINE_MS, call).catch(() => undefined)
+  }
+}
+
+function registerDown(): RingpostError {
+  return new RingpostError('unavailable', 'The ring map could not be read. Try again shortly')
+}

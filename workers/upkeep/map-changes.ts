@@ -1,0 +1,60 @@
+/** Starting a change to the ring. Each opens a joint epoch, which the resizer then carries through. */
+import { RingpostError } from '#shared/errors'
+import { checkLimit } from '#shared/limits'
+import { type NodeInfo, nodeName, type Region, type RingMap } from '#shared/ring-map'
+import { enlist } from '../quorum/map-search.ts'
+import type { Ring } from '../quorum/ring.ts'
+import { RESIZER } from '../quorum/runtime.ts'
+
+export interface Change {
+  /** The epoch that the change was planned in, so that a repeated request is not applied twice. */
+  epoch: number
+  add: { region?: Region }[]
+  remove: string[]
+}
+
+/**
+ * A change that is under way can be amended, since its old layout stays in charge until the end.
+ * Returns the map that stands afterwards.
+ */
+export async function beginChange(ring: Ring, { epoch, add, remove }: Change): Promise<RingMap> {
+  const map = await ring.registeredMap()
+  if (map.epoch !== epoch) throw movedOn()
+  const { k, nodes } = map.target ?? map.layout
+  const unknown = remove.find((name) => !nodes.some((node) => node.name === name))
+  if (unknown) throw new RingpostError('not_found', `${unknown} is not in the ring`)
+  const kept = nodes.filter(({ name }) => !remove.includes(name))
+  checkLimit('nodes', kept.length + add.length, 'The number of nodes')
+  if (kept.length + add.length < k) {
+    throw new RingpostError(
+      'forbidden',
+      `A ring that keeps ${k} replicas needs at least ${k} nodes`,
+    )
+  }
+
+  const newcomers = add.map(({ region }, at) => ({
+    name: nodeName(map.lastNumber + 1 + at),
+    region,
+  }))
+  const joint: RingMap = {
+    epoch: epoch + 1,
+    layout: map.layout,
+    target: { k, nodes: [...kept, ...(await enlist(ring.runtime, newcomers))] },
+    lastNumber: map.lastNumber + add.length,
+  }
+  const standing = await ring.replaceMap(epoch, joint)
+  await ring.runtime.wake(RESIZER)
+  if (JSON.stringify(standing.target) !== JSON.stringify(joint.target)) throw movedOn()
+  return standing
+}
+
+/** Swaps a node for a fresh one in its region, unless it is on its way out already. */
+export async function replaceNode(ring: Ring, { name, region }: NodeInfo): Promise<void> {
+  const map = await ring.registeredMap()
+  if (!(map.target ?? map.layout).nodes.some((node) => node.name === name)) return
+  await beginChange(ring, { epoch: map.epoch, add: [{ region }], remove: [name] })
+}
+
+function movedOn(): RingpostError {
+  return new RingpostError('ring_busy', 'The ring map changed meanwhile. Look at `ring status`')
+}

@@ -1,0 +1,34 @@
+import type { NodeStatus } from '#shared/api/ring'
+import { sum } from '#shared/collections'
+import { placementOf } from '#shared/placement'
+import { nodesOf } from '#shared/ring-map'
+import type { Failure, View } from '../quorum/view.ts'
+import { Census } from './census.ts'
+
+const healthAfter: Record<Failure, NodeStatus['health']> = {
+  stranger: 'wiped',
+  full: 'full',
+  moved: 'down',
+  unreachable: 'down',
+}
+
+export async function nodeStatuses(view: View): Promise<NodeStatus[]> {
+  const census = await Census.take(view)
+  const { layout, target = layout } = view.map
+  const ranges = census.ranges()
+  return nodesOf(view.map).map(({ name, region }) => {
+    const failure = census.failures.get(name)
+    const [was, willBe] = [layout, target].map(({ nodes }) => nodes.some((it) => it.name === name))
+    const placement = placementOf(willBe ? target : layout)
+    const own = ranges.filter((range) => placement.holds(name, range))
+    return {
+      name,
+      region: region ?? null,
+      role: was === willBe ? 'member' : was ? 'leaving' : 'joining',
+      health: failure ? healthAfter[failure] : 'up',
+      share: placement.share(name),
+      bytes: census.bytesOf(name),
+      underReplicated: sum(own.map((range) => census.shortfall(name, range))),
+    }
+  })
+}

@@ -1,0 +1,104 @@
+/** One node's upkeep: notice its death, repair its ranges, and drop what it no longer needs. */
+import * as v from 'valibot'
+import { RingpostError } from '#shared/errors'
+import { HOUR } from '#shared/limits'
+import { type NodeInfo, nodesOf } from '#shared/ring-map'
+import { ShedReply } from '../protocol/operations.ts'
+import { describe } from '../quorum/map-search.ts'
+import type { Ring } from '../quorum/ring.ts'
+import { RESIZER, within } from '../quorum/runtime.ts'
+import { CALL_DEADLINE_MS, type View } from '../quorum/view.ts'
+import { Census } from './census.ts'
+import { replaceNode } from './map-changes.ts'
+import { type Cursor, FIRST_SLICE, reconcileSlice } from './reconcile.ts'
+import { collectTombstones, FIRST_TOMBSTONE, type TombstoneCursor } from './tombstones.ts'
+
+/** A node that has not answered for this long is replaced. */
+export const DEAD_AFTER_MS = HOUR
+
+const SLICES_PER_STEP = 4
+
+/** A sweep in progress. It is plain data, so a Mender can store it. */
+export interface Sweep {
+  repair: Cursor | null
+  tombstones: TombstoneCursor | null
+  /** Whether every replica has taken part so far. */
+  complete: boolean
+}
+
+export const NEW_SWEEP: Sweep = { repair: FIRST_SLICE, tombstones: FIRST_TOMBSTONE, complete: true }
+
+export type SweepResult =
+  | { next: 'continue'; sweep: Sweep }
+  /** `retire` means that the node has left the ring and holds nothing. */
+  | { next: 'rest' | 'retry' | 'retire' | 'silent' }
+
+/** Does a bounded amount of work. `silentFor` is how long the node has failed to answer. */
+export async function sweepStep(
+  ring: Ring,
+  name: string,
+  sweep: Sweep,
+  silentFor: number,
+): Promise<SweepResult> {
+  await ring.registeredMap()
+  return ring.run(async (view) => {
+    const node = nodesOf(view.map).find((it) => it.name === name)
+    if (!node) return retire(view, name, silentFor)
+    const census = await Census.take(view)
+    if (view.map.target) await ring.runtime.wake(RESIZER)
+    if (census.failures.has(name)) return considerReplacing(ring, view, census, node, silentFor)
+    // The resizer wakes every Mender when it is done.
+    if (view.map.target) return { next: 'rest' }
+    return tend(view, census, name, sweep)
+  })
+}
+
+async function tend(view: View, census: Census, name: string, from: Sweep): Promise<SweepResult> {
+  const own = census.ranges().filter((range) => view.replicasOf(range).includes(name))
+  const differing = own.filter((range) => census.differs(range))
+  const sweep = { ...from }
+  for (let slices = 0; slices < SLICES_PER_STEP; slices++) {
+    if (sweep.repair) {
+      const { cursor, complete } = await reconcileSlice(view, differing, sweep.repair, 'repair')
+      sweep.repair = cursor
+      sweep.complete &&= complete
+    } else if (sweep.tombstones) {
+      sweep.tombstones = await collectTombstones(view, name, sweep.tombstones)
+    } else if (!(await shed(view, name))) {
+      const unseen = own.flatMap((it) => view.replicasOf(it)).some((it) => census.failures.has(it))
+      return { next: sweep.complete && !unseen ? 'rest' : 'retry' }
+    }
+  }
+  return { next: 'continue', sweep }
+}
+
+async function considerReplacing(
+  ring: Ring,
+  view: View,
+  census: Census,
+  node: NodeInfo,
+  silentFor: number,
+): Promise<SweepResult> {
+  const lost = census.failures.get(node.name) === 'stranger' || silentFor >= DEAD_AFTER_MS
+  // When too many are silent at once the fault is not this node's, and nothing could be copied.
+  if (lost && census.covers(view.map.layout)) await replaceNode(ring, node)
+  return { next: 'silent' }
+}
+
+async function retire(view: View, name: string, silentFor: number): Promise<SweepResult> {
+  const survey = await describe(view.runtime, [{ name }], { type: 'describe', map: view.map })
+  if (!survey.get(name)) return { next: silentFor < DEAD_AFTER_MS ? 'silent' : 'retire' }
+  // A node sheds nothing in a joint epoch, so this one has to wait for the final map.
+  if (view.map.target) return { next: 'retry' }
+  for (let slices = 0; slices < SLICES_PER_STEP; slices++) {
+    if (!(await shed(view, name))) return { next: 'retire' }
+  }
+  return { next: 'continue', sweep: NEW_SWEEP }
+}
+
+/** True if there may be more to drop. */
+async function shed({ runtime }: View, name: string): Promise<boolean> {
+  const reply = await within(runtime, CALL_DEADLINE_MS, runtime.send({ name }, { type: 'shed' }))
+  if (v.is(ShedReply, reply)) return reply.more
+  throw new RingpostError('unavailable', `${name} did not answer`)
+}
