@@ -1,0 +1,36 @@
+const ESCAPE = 0x1b
+const CHARS_PER_CALL = 8192
+
+const utf8 = new TextDecoder('utf-8', { fatal: true })
+const western = new TextDecoder('windows-1252')
+
+/** One character for each byte, so that nothing is lost whatever the charset. */
+export function toByteString(bytes: Uint8Array): string {
+  let text = ''
+  for (let start = 0; start < bytes.length; start += CHARS_PER_CALL) {
+    text += Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + CHARS_PER_CALL))
+  }
+  return text
+}
+
+/** Reads unlabelled bytes as the first that fits: UTF-8, the message's charset, Windows-1252. */
+export function decodeUnlabelled(bytes: Uint8Array, declared: string | undefined): string {
+  // ISO-2022-JP has only seven bits, so it would pass for UTF-8.
+  const japanese = bytes.includes(ESCAPE) ? decodeExactly(bytes, 'iso-2022-jp') : null
+  return (
+    japanese ??
+    decodeExactly(bytes, 'utf-8') ??
+    (declared ? decodeExactly(bytes, declared) : null) ??
+    western.decode(bytes)
+  )
+}
+
+function decodeExactly(bytes: Uint8Array, charset: string): string | null {
+  try {
+    const decoder = charset === 'utf-8' ? utf8 : new TextDecoder(charset, { fatal: true })
+    // A body may be UTF-16, but the header around it never is.
+    return decoder.encoding.startsWith('utf-16') ? null : decoder.decode(bytes)
+  } catch {
+    return null
+  }
+}

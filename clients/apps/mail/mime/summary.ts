@@ -1,0 +1,116 @@
+import { addressParser, decodeWords } from 'postal-mime'
+import * as v from 'valibot'
+import { fromUtf8, toUtf8 } from '#shared/bytes'
+import { limits } from '#shared/limits'
+import { Count, Time } from '#shared/schema'
+import { decodeUnlabelled } from './charset.ts'
+import { parseDate } from './date.ts'
+import { fieldText, withoutComments } from './header.ts'
+import { parseParameterized } from './parameters.ts'
+import { declaredCharset, leavesOf, type MimePart, parseStructure } from './structure.ts'
+
+/** In bytes of UTF-8. With every character escaped as JSON, they still add up to under 8 KB. */
+const maxBytes = {
+  name: 200,
+  address: limits.nameLength,
+  subject: 900,
+  id: 250,
+  to: 2000,
+  cc: 1000,
+  references: 1000,
+} as const
+const MAX_LIST_LENGTH = 50
+
+export const Mailbox = v.object({ name: text(maxBytes.name), address: text(maxBytes.address) })
+export type Mailbox = v.InferOutput<typeof Mailbox>
+
+/** What a list of mail shows. Long values and lists are cut short. Ids keep their `<` and `>`. */
+export const Summary = v.object({
+  from: v.nullable(Mailbox),
+  to: v.pipe(v.array(Mailbox), v.maxLength(MAX_LIST_LENGTH)),
+  cc: v.pipe(v.array(Mailbox), v.maxLength(MAX_LIST_LENGTH)),
+  subject: text(maxBytes.subject),
+  date: v.nullable(Time),
+  messageId: v.nullable(text(maxBytes.id)),
+  inReplyTo: v.nullable(text(maxBytes.id)),
+  references: v.pipe(v.array(text(maxBytes.id)), v.maxLength(MAX_LIST_LENGTH)),
+  attachments: Count,
+})
+export type Summary = v.InferOutput<typeof Summary>
+
+/** Decodes the header and counts the attachments, without decoding any body. It never throws. */
+export async function summarize(raw: Uint8Array): Promise<Summary> {
+  const message = parseStructure(raw)
+  const field = fieldReader(raw, message)
+  const newestFirst = messageIds(field('references')).reverse()
+  return {
+    from: mailboxes(field('from')).map(clipMailbox)[0] ?? null,
+    to: within(maxBytes.to, mailboxes(field('to')).map(clipMailbox)),
+    cc: within(maxBytes.cc, mailboxes(field('cc')).map(clipMailbox)),
+    subject: clip(decodeWords(field('subject')), maxBytes.subject),
+    date: parseDate(field('date')),
+    messageId: messageIds(field('message-id'))[0] ?? null,
+    inReplyTo: messageIds(field('in-reply-to'))[0] ?? null,
+    references: within(maxBytes.references, newestFirst).reverse(),
+    attachments: leavesOf(message).filter((part) => isAttachment(raw, part)).length,
+  }
+}
+
+function fieldReader(raw: Uint8Array, message: MimePart): (name: string) => string {
+  const charset = declaredCharset(message)
+  return (name) => fieldText(raw, message.fields, name, (bytes) => decodeUnlabelled(bytes, charset))
+}
+
+function mailboxes(value: string): Mailbox[] {
+  if (!value) return []
+  const tidy = value.replace(/"(?:[^"\\]|\\.)*"?|<[^<>"]*>/g, (token) =>
+    token.startsWith('<') ? withoutObsoleteSpace(token) : token,
+  )
+  return addressParser(tidy, { flatten: true })
+    .map(({ name, address = '' }) => ({ name, address }))
+    .filter(({ name, address }) => name || address)
+}
+
+function messageIds(value: string): string[] {
+  const ids = value.match(/<[^<>]+>/g) ?? (/^[^\s<>]+$/.test(value) ? [`<${value}>`] : [])
+  return ids.map((id) => clip(withoutObsoleteSpace(id), maxBytes.id))
+}
+
+/** RFC 5322 4.4 allows comments and space around the dots and the `@` of an address or id. */
+function withoutObsoleteSpace(address: string): string {
+  return withoutComments(address)
+    .replace(/\s+/g, ' ')
+    .replace(/ ?([.@<>]) ?/g, '$1')
+}
+
+function isAttachment(raw: Uint8Array, part: MimePart): boolean {
+  if (part.contentType.startsWith('multipart/')) return false
+  if (part.contentType !== 'text/plain' && part.contentType !== 'text/html') return true
+  const disposition = parseParameterized(fieldText(raw, part.fields, 'content-disposition'))
+  return disposition.value === 'attachment'
+}
+
+function clipMailbox({ name, address }: Mailbox): Mailbox {
+  return { name: clip(name, maxBytes.name), address: clip(address, maxBytes.address) }
+}
+
+/** One line with no control character but the tab, cut between characters. */
+function clip(value: string, bytes: number): string {
+  const line = value.replace(/[^\P{Cc}\t]/gu, ' ').trim()
+  if (line.length * 3 <= bytes) return line
+  const room = new Uint8Array(bytes)
+  return fromUtf8(room.subarray(0, new TextEncoder().encodeInto(line, room).written))
+}
+
+/** The leading items that fit in `bytes` of JSON. */
+function within<T>(bytes: number, items: readonly T[]): T[] {
+  let used = 0
+  return items.slice(0, MAX_LIST_LENGTH).filter((item) => {
+    used += toUtf8(JSON.stringify(item)).length + 1
+    return used <= bytes
+  })
+}
+
+function text(maxLength: number): v.GenericSchema<string> {
+  return v.pipe(v.string(), v.maxLength(maxLength))
+}
