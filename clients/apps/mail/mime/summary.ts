@@ -66,7 +66,10 @@ function mailboxes(value: string): Mailbox[] {
   const tidy = value.replace(/"(?:[^"\\]|\\.)*"?|<[^<>"]*>/g, (token) =>
     token.startsWith('<') ? withoutObsoleteSpace(token) : token,
   )
-  return addressParser(tidy, { flatten: true })
+  // Where commas are missing between bare addresses, one would be read as the other's name.
+  const words = tidy.split(/\s+/)
+  const bare = !/["<(]/.test(tidy) && words.every((word) => word.includes('@'))
+  return addressParser(bare ? words.join(',') : tidy, { flatten: true })
     .map(({ name, address = '' }) => ({ name, address }))
     .filter(({ name, address }) => name || address)
 }
