@@ -1,5 +1,6 @@
 import type { Batch } from '#shared/batch'
 import type { Head } from '#shared/head'
+import { SECOND } from '#shared/limits'
 import type { NodeInfo, Region, RingMap } from '#shared/ring-map'
 import type { Message } from '../protocol/operations.ts'
 
@@ -47,6 +48,8 @@ export interface Runtime {
 /** The Mender that carries out changes to the map, rather than looking after one node. */
 export const RESIZER = 'resizer'
 
+const WAKE_DEADLINE_MS = 4 * SECOND
+
 export function sleep(runtime: Runtime, ms: number): Promise<void> {
   return new Promise((resolve) => runtime.setTimer(ms, resolve))
 }
@@ -62,6 +65,15 @@ export function within<T>(runtime: Runtime, ms: number, work: Promise<T>): Promi
     const cancel = runtime.setTimer(ms, () => resolve(undefined))
     work.then(resolve, reject).finally(cancel)
   })
+}
+
+/** Wakes a Mender. False if it did not answer, which leaves the work to its daily alarm. */
+export async function wakeMender(runtime: Runtime, name: string): Promise<boolean> {
+  const woken = runtime.wake(name).then(
+    () => true,
+    () => false,
+  )
+  return (await within(runtime, WAKE_DEADLINE_MS, woken)) === true
 }
 
 /** Runs work whose failure is made good by repair, without waiting for it. */

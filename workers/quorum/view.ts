@@ -15,7 +15,7 @@ import {
 } from '../protocol/operations.ts'
 import { Answers } from './answers.ts'
 import type { DownList } from './down-list.ts'
-import { bestEffort, type Runtime, within } from './runtime.ts'
+import { bestEffort, type Runtime, wakeMender, within } from './runtime.ts'
 
 export const CALL_DEADLINE_MS = 4 * SECOND
 /** For a node on the down list, so that writes fail quickly when two replicas hang. */
@@ -173,7 +173,7 @@ export class View {
 
   #failed(name: string, failed: Failure): { failed: Failure } {
     const { runtime } = this
-    if (this.down.shouldWake(name, runtime.now())) bestEffort(runtime, runtime.wake(name))
+    if (this.down.shouldWake(name, runtime.now())) bestEffort(runtime, wakeMender(runtime, name))
     return { failed }
   }
 }

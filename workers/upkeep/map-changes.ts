@@ -4,7 +4,7 @@ import { checkLimit } from '#shared/limits'
 import { type NodeInfo, nodeName, type Region, type RingMap } from '#shared/ring-map'
 import { enlist } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
-import { RESIZER } from '../quorum/runtime.ts'
+import { RESIZER, wakeMender } from '../quorum/runtime.ts'
 
 export interface Change {
   /** The epoch that the change was planned in, so that a repeated request is not applied twice. */
@@ -43,7 +43,10 @@ export async function beginChange(ring: Ring, { epoch, add, remove }: Change): P
     lastNumber: map.lastNumber + add.length,
   }
   const standing = await ring.replaceMap(epoch, joint)
-  await ring.runtime.wake(RESIZER)
+  // Failing that, a node's Mender passes the word on.
+  if (!(await wakeMender(ring.runtime, RESIZER))) {
+    await Promise.all(kept.map(({ name }) => wakeMender(ring.runtime, name)))
+  }
   if (JSON.stringify(standing.target) !== JSON.stringify(joint.target)) throw movedOn()
   return standing
 }

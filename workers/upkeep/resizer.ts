@@ -3,6 +3,7 @@ import { RingpostError } from '#shared/errors'
 import { type Layout, nodesOf, type RingMap } from '#shared/ring-map'
 import { describe } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
+import { wakeMender } from '../quorum/runtime.ts'
 import type { View } from '../quorum/view.ts'
 import { Census } from './census.ts'
 import { type Cursor, FIRST_SLICE, reconcileSlice } from './reconcile.ts'
@@ -62,6 +63,6 @@ async function finish(ring: Ring, joint: RingMap, layout: Layout): Promise<Resiz
   // Nodes that left are told too: they point a search for the map to the nodes that took over.
   const nodes = nodesOf(joint)
   await describe(ring.runtime, nodes, { type: 'describe', map })
-  await Promise.all(nodes.map(({ name }) => ring.runtime.wake(name)))
+  await Promise.all(nodes.map(({ name }) => wakeMender(ring.runtime, name)))
   return null
 }

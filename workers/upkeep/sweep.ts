@@ -6,7 +6,7 @@ import { type NodeInfo, nodesOf } from '#shared/ring-map'
 import { ShedReply } from '../protocol/operations.ts'
 import { describe } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
-import { RESIZER, within } from '../quorum/runtime.ts'
+import { RESIZER, wakeMender, within } from '../quorum/runtime.ts'
 import { CALL_DEADLINE_MS, type View } from '../quorum/view.ts'
 import { Census } from './census.ts'
 import { replaceNode } from './map-changes.ts'
@@ -45,10 +45,10 @@ export async function sweepStep(
     const node = nodesOf(view.map).find((it) => it.name === name)
     if (!node) return retire(view, name, silentFor)
     const census = await Census.take(view)
-    if (view.map.target) await ring.runtime.wake(RESIZER)
+    const resizerAwake = view.map.target && (await wakeMender(ring.runtime, RESIZER))
     if (census.failures.has(name)) return considerReplacing(ring, view, census, node, silentFor)
     // The resizer wakes every Mender when it is done.
-    if (view.map.target) return { next: 'rest' }
+    if (view.map.target) return { next: resizerAwake ? 'rest' : 'retry' }
     return tend(view, census, name, sweep)
   })
 }
