@@ -1,0 +1,37 @@
+/** `npm run sim -- --seeds N [--from S] [--trace]` */
+import { parseArgs } from 'node:util'
+import { simulate } from './simulate.ts'
+
+const { values } = parseArgs({
+  options: {
+    seeds: { type: 'string', default: '1000' },
+    from: { type: 'string', default: '1' },
+    trace: { type: 'boolean', default: false },
+  },
+})
+const [seeds, from] = [Number(values.seeds), Number(values.from)]
+if (!Number.isSafeInteger(seeds) || !Number.isSafeInteger(from) || seeds < 1) {
+  console.error('--seeds and --from take whole numbers, and --seeds at least 1')
+  process.exit(2)
+}
+
+function printTrace(...parts: unknown[]) {
+  const brief = (_key: string, value: unknown) =>
+    value instanceof Uint8Array ? `${value.length} bytes` : value
+  const line = parts.map((it) => (typeof it === 'string' ? it : JSON.stringify(it, brief)))
+  console.log(line.join(' ').replace(/\b([0-9a-f]{6})[0-9a-f]{26,}/g, '$1'))
+}
+
+const began = performance.now()
+let failed = 0
+for (let seed = from; seed < from + seeds; seed++) {
+  const failure = await simulate(seed, {}, values.trace ? printTrace : undefined)
+  if (failure) {
+    failed++
+    console.log(failure.report)
+  }
+  await new Promise(setImmediate)
+}
+const seconds = ((performance.now() - began) / 1000).toFixed(1)
+console.log(`${seeds - failed} of ${seeds} seeds passed in ${seconds} s`)
+process.exitCode = failed > 0 ? 1 : 0

@@ -1,0 +1,42 @@
+import { Ring, RingMemory } from '../../../workers/quorum/ring.ts'
+import type { Runtime } from '../../../workers/quorum/runtime.ts'
+import { REGISTER } from './register.ts'
+import type { World } from './world.ts'
+
+/** One life of an edge or a Mender. Once it is killed, none of its code runs again. */
+export class Isolate {
+  readonly name: string
+  readonly ring: Ring
+  alive = true
+
+  constructor(name: string, world: World, now: () => number) {
+    this.name = name
+    this.ring = new Ring(this.#runtime(world, now), new RingMemory())
+  }
+
+  #runtime(world: World, now: () => number): Runtime {
+    const { network, scheduler, random, register } = world
+    const call = <T>(to: string, what: unknown, serve: () => T) =>
+      network.call(this, to, () => {
+        const reply = serve()
+        world.trace?.(`${this.name} > ${to}`, what, reply)
+        return reply
+      })
+    return {
+      founding: world.founding,
+      vouch: world.notary,
+      register: {
+        read: () => call(REGISTER, 'read', () => register.stored),
+        replace: (expected, map) =>
+          call(REGISTER, { expected, map }, () => register.replace(expected, map)),
+      },
+      send: ({ name }, message) => call(name, message, () => world.node(name).receive(message)),
+      wake: (name) => call(`mender of ${name}`, 'wake', () => world.mender(name).wake()),
+      now,
+      setTimer: (ms, callback) => scheduler.after(ms, () => this.alive && callback()),
+      random: () => random.next(),
+      randomId: () => random.id(),
+      background: (work) => scheduler.spawn(work),
+    }
+  }
+}
