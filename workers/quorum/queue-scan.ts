@@ -62,7 +62,7 @@ export async function choose(
       if (left === 0 || bytes >= BYTES_PER_POP || choice.picked.size === limits.batchesPerRequest)
         break
       choice.seen.push(batchId)
-      due = Math.min(due, ...states.values.map((state) => nextRelease(state, viewer, now)))
+      due = Math.min(due, ...states.values.map((state) => nextChange(batchId, state, viewer, now)))
       const picks = picksIn(batchId, states, viewer, now, left)
       if (picks.length === 0 || !(await isGenuine(view, lane, batchId, states))) continue
       choice.picks.push(...picks)
@@ -75,6 +75,12 @@ export async function choose(
   }
   if (cursor !== null) due = view.runtime.now()
   return { ...choice, nextDue: Number.isFinite(due) ? Math.ceil(due) : null }
+}
+
+/** A replica whose clock runs ahead lists a delayed batch that is not yet due by this one. */
+function nextChange(batchId: string, state: BatchState, viewer: Viewer, now: number): number {
+  const visible = visibleFrom(batchId, state)
+  return visible > now ? visible : nextRelease(state, viewer, now)
 }
 
 async function readPage(
