@@ -11,7 +11,7 @@ export const DAY = 24 * HOUR
 /** Every limit on input. docs/limits.md explains each, and a test keeps the two in step. */
 export const limits = {
   requestBytes: 9 * MiB,
-  responseBytes: 17 * MiB,
+  strangerRequestBytes: 256 * KiB,
   requestsPerSecond: 2000,
   nesting: 32,
   valuesPerRequest: 100_000,
@@ -23,6 +23,7 @@ export const limits = {
   holdsPerRequest: 4096,
   headBytes: 64 * KiB,
   headsPerRead: 128,
+  recordBytes: 960 * KiB,
   frameBytes: MiB - KiB,
   framesPerWrite: 1024,
   batchBytes: MiB,
@@ -32,6 +33,10 @@ export const limits = {
   leaseMs: 12 * HOUR,
   pushAgeMs: 14 * DAY,
   clockSkewMs: 5 * MINUTE,
+  devices: 32,
+  attributes: 256,
+  attributeLength: 8192,
+  basisEntries: 64,
   nodes: 64,
   messageBytes: 128 * MiB,
   recipients: 10_000,

@@ -26,6 +26,9 @@ export const Empty = v.object({})
 
 export const CBOR_TYPE = 'application/cbor'
 
+export const Refusal = v.object({ code: v.string(), message: v.string() })
+export type Refusal = v.InferOutput<typeof Refusal>
+
 /** The JSON body of every answer whose status is not 200. */
-export const ErrorBody = v.object({ error: v.object({ code: v.string(), message: v.string() }) })
+export const ErrorBody = v.object({ error: Refusal })
 export type ErrorBody = v.InferOutput<typeof ErrorBody>

@@ -1,0 +1,19 @@
+import type * as v from 'valibot'
+import { blockRoutes } from './blocks.ts'
+import { headRoutes } from './heads.ts'
+import { queueRoutes } from './queues.ts'
+import { ringRoutes } from './ring.ts'
+import type { Route } from './route.ts'
+
+const table = { ...ringRoutes, ...blockRoutes, ...headRoutes, ...queueRoutes }
+
+export type RouteName = keyof typeof table
+export type RequestOf<R extends RouteName> = v.InferOutput<(typeof table)[R]['request']>
+export type ResponseOf<R extends RouteName> = v.InferOutput<(typeof table)[R]['response']>
+
+/** The whole HTTPS API. The edge serves it, and the SDK calls it, from this one table. */
+export const routes = table as { [R in RouteName]: Route<RequestOf<R>, ResponseOf<R>> }
+
+export function pathOf(name: RouteName): string {
+  return `/v1/${name}`
+}

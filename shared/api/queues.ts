@@ -1,0 +1,85 @@
+import * as v from 'valibot'
+import { BatchId, Entries, Tag } from '../batch.ts'
+import { Locator } from '../head.ts'
+import { Bytes, Count, Id, limited, Time, upTo } from '../schema.ts'
+import { Empty, Refusal, route } from './route.ts'
+
+/** A queue is named like a head. Every account has one labelled `inbox`. */
+export const INBOX_LABEL = 'inbox'
+
+const Line = { queue: Locator, tag: Tag }
+
+/** Some entries of one batch, and which delivery of them this is. */
+export const Pick = v.object({
+  batchId: BatchId,
+  entries: Entries,
+  attempt: v.pipe(Count, v.minValue(1), v.maxValue(2 ** 32)),
+})
+export type Pick = v.InferOutput<typeof Pick>
+
+const Deliveries = v.object({
+  picks: v.array(Pick),
+  /** The signed batches that the picks are in. */
+  batches: v.array(Bytes),
+  /** When a delayed or leased entry next falls due, since no write will announce that. */
+  nextDue: v.nullable(Time),
+})
+export type Deliveries = v.InferOutput<typeof Deliveries>
+
+export const queueRoutes = {
+  'queues/push': route({
+    summary: 'Stores signed batches. Returns, for each, null or why it was refused.',
+    caller: 'member',
+    request: v.object({
+      pushes: limited(
+        v.array(v.object({ queue: Locator, batch: limited(Bytes, 'batchBytes') })),
+        'batchesPerRequest',
+      ),
+    }),
+    response: v.object({ refusals: v.array(v.nullable(Refusal)) }),
+  }),
+  'queues/peek': route({
+    summary: 'The next entries that are not leased, optionally past a batch. Changes nothing.',
+    caller: 'member',
+    request: v.object({ ...Line, count: upTo('entriesPerPop', 1), after: v.optional(BatchId) }),
+    response: Deliveries,
+  }),
+  'queues/pop': route({
+    summary: 'Leases the next entries to a consumer, which lists the leases it still holds.',
+    caller: 'member',
+    request: v.object({
+      ...Line,
+      consumer: Id,
+      holding: limited(v.array(Id), 'entriesPerPop'),
+      count: upTo('entriesPerPop', 1),
+      leaseMs: upTo('leaseMs', 1),
+      have: limited(v.array(BatchId), 'batchesPerRequest'),
+    }),
+    response: v.object({
+      ...Deliveries.entries,
+      lease: v.nullable(v.object({ id: Id, until: Time })),
+    }),
+  }),
+  'queues/revise': route({
+    summary: 'Ends a lease `ms` from now, or at once for 0. Returns the entries still covered.',
+    caller: 'member',
+    request: v.object({
+      ...Line,
+      consumer: Id,
+      lease: Id,
+      revision: v.pipe(Count, v.minValue(1), v.maxValue(2 ** 32)),
+      ms: upTo('leaseMs'),
+      picks: limited(v.array(Pick), 'entriesPerPop'),
+    }),
+    response: v.object({ covered: v.array(Entries), until: Time }),
+  }),
+  'queues/acknowledge': route({
+    summary: 'Removes entries for good.',
+    caller: 'member',
+    request: v.object({
+      ...Line,
+      receipts: limited(v.array(v.object({ batchId: BatchId, entries: Entries })), 'entriesPerPop'),
+    }),
+    response: Empty,
+  }),
+}

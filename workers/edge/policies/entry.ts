@@ -1,0 +1,42 @@
+import * as v from 'valibot'
+import { entryLocator, readChange, readInvite } from '#shared/directory/change'
+import { RingpostError } from '#shared/errors'
+import type { Locator } from '#shared/head'
+import { limits } from '#shared/limits'
+import { accountOf, Name } from '#shared/names'
+import { checkIsAuthor } from '../caller.ts'
+import { storeExtension } from './extension.ts'
+import type { Policy } from './policy.ts'
+
+export const entryPolicy: Policy = {
+  checkReader: checkLocator,
+  checkWriter: checkLocator,
+
+  async admit(succession, { caller, directory, ring }) {
+    const { current, next, frames } = succession
+    const [frame, ...others] = frames
+    if (!frame || others.length > 0) {
+      throw new RingpostError('malformed', 'Each version of an entry adds exactly one change')
+    }
+    const change = readChange(frame)
+    checkIsAuthor(caller, change.by, 'change')
+    await directory.checkProposal(next.owner, current, change)
+
+    // Readers have only the change's own word for its time.
+    const now = ring.runtime.now()
+    if (change.action.type === 'claim' && now > readInvite(change.action.invite).expires) {
+      throw new RingpostError('invite_expired', 'The invite has expired. Ask for a new one')
+    }
+    if (Math.abs(change.time - now) > limits.clockSkewMs) {
+      throw new RingpostError('clock_skew', "The change's time is too far from the edge's clock")
+    }
+    // An entry's history outlives its generations, so it is held in a name that no account has.
+    await storeExtension(succession, accountOf(next.owner, 0))
+  },
+}
+
+async function checkLocator({ owner, label }: Locator): Promise<void> {
+  if (!v.is(Name, owner) || label !== entryLocator(owner).label) {
+    throw new RingpostError('malformed', 'An entry is owned by a name, under the label "entry"')
+  }
+}

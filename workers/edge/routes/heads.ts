@@ -1,0 +1,64 @@
+import type { RequestOf, ResponseOf } from '#shared/api/index'
+import { RingpostError } from '#shared/errors'
+import { labelledHash } from '#shared/hash'
+import { addressOf, checkHeadSignature, type Head, kindOf, readHead } from '#shared/head'
+import { domainOf } from '#shared/names'
+import { readHeads, writeHead } from '../../quorum/heads.ts'
+import { addMark, listMarks } from '../../quorum/listing.ts'
+import { checkIsAccount, checkIsAuthor } from '../caller.ts'
+import type { Call, HandlersUnder } from '../handler.ts'
+import { policyFor } from '../policies/index.ts'
+
+export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
+  async 'heads/read'({ heads, allowStale }, call) {
+    for (const locator of heads) await policyFor(locator).checkReader(locator, call)
+    const queries = heads.map((it) => ({ address: addressOf(call.authority, it), known: it.known }))
+    const results = await call.ring.run((view) => readHeads(view, queries, allowStale))
+    return {
+      heads: results.map(({ head, stale }) => ({
+        head: head === 'unchanged' ? head : (head?.signed ?? null),
+        stale,
+      })),
+    }
+  },
+
+  'heads/write': write,
+
+  async 'entries/enrol'(request, call) {
+    if (kindOf(readHead(request.head)) === 'entry') return write(request, call)
+    throw new RingpostError('forbidden', 'Only a directory entry can be written without an account')
+  },
+
+  async 'heads/list'({ of, prefix, after }, { ring, authority, caller }) {
+    if (of.includes('#')) checkIsAccount(caller, of, 'list these heads')
+    return ring.run((view) => listMarks(view, indexOf(authority, of), prefix, after))
+  },
+}
+
+async function write(
+  { head: signed, frames }: RequestOf<'heads/write'>,
+  call: Call,
+): Promise<ResponseOf<'heads/write'>> {
+  const { ring, authority, caller } = call
+  const next = readHead(signed)
+  const policy = policyFor(next)
+  checkIsAuthor(caller, next.by, 'head')
+  await checkHeadSignature(authority, next, next)
+  await policy.checkWriter(next, call)
+
+  const decided = await ring.run((view) => {
+    const admit = async (current: Head | null): Promise<void> => {
+      await policy.admit({ current, next, frames, view }, call)
+      if (current) return
+      // Listed before it exists, so that no head is ever missing from its owner's list.
+      if (kindOf(next) !== 'entry') await addMark(view, indexOf(authority, next.owner), next.label)
+      else await addMark(view, indexOf(authority, domainOf(next.owner)), next.owner)
+    }
+    return writeHead(view, { address: addressOf(authority, next), next, admit })
+  })
+  return { head: decided?.hash === next.hash ? 'written' : (decided?.signed ?? null) }
+}
+
+function indexOf(authority: string, accountOrDomain: string): string {
+  return labelledHash('index', authority, accountOrDomain)
+}

@@ -1,0 +1,50 @@
+import { randomId } from '#shared/bytes'
+import type { Directory } from '#shared/directory/directory'
+import type { Ledger } from '#shared/directory/ledger'
+import { Recent } from '#shared/recent'
+import { Ring, RingMemory } from '../quorum/ring.ts'
+import type { NodeAddress, Runtime } from '../quorum/runtime.ts'
+import { ringDirectory } from '../trust/ring-directory.ts'
+import { vouching } from '../trust/vouching.ts'
+import type { Mender } from '../upkeep/mender.ts'
+import { mapRegister } from '../upkeep/ring-map.ts'
+import { type Env, settingsOf } from './env.ts'
+import { Stubs } from './stubs.ts'
+
+// These last as long as the isolate. They hold data only: I/O can't be shared between requests.
+const memory = new RingMemory()
+const ledgers = new Recent<string, Ledger>(2048)
+
+/** The ring as one request, alarm or cron run sees it. */
+export interface Services {
+  authority: string
+  ring: Ring
+  directory: Directory
+  mender<T>(name: string, use: (mender: DurableObjectStub<Mender>) => PromiseLike<T>): Promise<T>
+}
+
+export function servicesFor(env: Env, context: Pick<ExecutionContext, 'waitUntil'>): Services {
+  const { authority, founding } = settingsOf(env)
+  const nodes = new Stubs(({ name, region }: NodeAddress) =>
+    env.NODES.getByName(name, { locationHint: region }),
+  )
+  const menders = new Stubs(({ name }: { name: string }) => env.MENDERS.getByName(name))
+  const runtime: Runtime = {
+    founding,
+    register: mapRegister(env.RING_MAP),
+    vouch: vouching(() => directory),
+    send: (node, message) => nodes.call(node, (stub) => stub.receive(message)),
+    wake: (name) => menders.call({ name }, (stub) => stub.wake()),
+    now: Date.now,
+    random: Math.random,
+    randomId,
+    setTimer(ms, callback) {
+      const timer = setTimeout(callback, ms)
+      return () => clearTimeout(timer)
+    },
+    background: (work) => context.waitUntil(work),
+  }
+  const ring = new Ring(runtime, memory)
+  const directory = ringDirectory(authority, ring, ledgers)
+  return { authority, ring, directory, mender: (name, use) => menders.call({ name }, use) }
+}

@@ -1,0 +1,35 @@
+import * as v from 'valibot'
+
+const Retryable = v.object({ retryable: v.literal(true), overloaded: v.optional(v.literal(false)) })
+
+/** The stubs of one invocation. Reusing them keeps calls in order and the call depth flat. */
+export class Stubs<Address extends { name: string }, Stub> {
+  readonly #open: (address: Address) => Stub
+  readonly #stubs = new Map<string, Stub>()
+
+  constructor(open: (address: Address) => Stub) {
+    this.#open = open
+  }
+
+  /** Every call must be safe to repeat: one that the platform calls retryable is made twice. */
+  async call<T>(address: Address, use: (stub: Stub) => PromiseLike<T>): Promise<T> {
+    try {
+      return await this.#once(address, use)
+    } catch (error) {
+      if (!v.is(Retryable, error)) throw error
+      return this.#once(address, use)
+    }
+  }
+
+  async #once<T>(address: Address, use: (stub: Stub) => PromiseLike<T>): Promise<T> {
+    const stub = this.#stubs.get(address.name) ?? this.#open(address)
+    this.#stubs.set(address.name, stub)
+    try {
+      return await use(stub)
+    } catch (error) {
+      // A stub that threw may stay broken.
+      if (this.#stubs.get(address.name) === stub) this.#stubs.delete(address.name)
+      throw error
+    }
+  }
+}
