@@ -1,0 +1,159 @@
+import { inGroups } from '#shared/collections'
+import { hasCode, RingpostError } from '#shared/errors'
+import type { Head, Locator } from '#shared/head'
+import { advance, framesFrom, type Position } from '#shared/log'
+import { parse } from '#shared/schema'
+import type { Scope } from '#shared/signature'
+import { describe, forked, type Seen, tampering } from '../heads.ts'
+import type { Session } from '../session.ts'
+import { LogCache, type Step } from './cache.ts'
+import { type Frame, type LogAccess, openFrame } from './frames.ts'
+import type { Projection } from './projection.ts'
+import { LogContent, type Snapshots } from './snapshots.ts'
+
+const FRAMES_AT_ONCE = 256
+
+export interface LogParts<State, Record> {
+  session: Session
+  locator: Locator
+  scope: Scope
+  access: LogAccess
+  snapshots: Snapshots
+  projection: Projection<State, Record>
+}
+
+interface Link {
+  sealed: Uint8Array
+  start: Position
+  end: Position
+}
+
+/** Brings a projection up to a head, verifying everything on the way. */
+export class Follower<State, Record> {
+  /** The decided head that the projection stands at, once one has been read. */
+  head: Head | null | undefined
+  readonly #parts: LogParts<State, Record>
+  readonly #cache: LogCache<State, Record>
+  #loaded = false
+
+  constructor(parts: LogParts<State, Record>) {
+    this.#parts = parts
+    this.#cache = new LogCache(parts.session.vault, parts.scope.address, parts.projection)
+  }
+
+  async loadCache(): Promise<void> {
+    if (this.#loaded) return
+    await this.#cache.load()
+    this.#loaded = true
+  }
+
+  async follow(head: Head | null, seen: Seen | undefined): Promise<void> {
+    const { locator, projection } = this.#parts
+    if (!head) {
+      if (projection.position.count > 0) throw forked(locator)
+      this.head = null
+      return
+    }
+    const content = await this.#checkHead(head, seen)
+    const jumped = await this.#startFromSnapshot(content)
+    const links = await this.#linksTo(content, seen?.position)
+    const steps: Step[] = []
+    for (const group of inGroups(links, { count: FRAMES_AT_ONCE })) {
+      const opened = await Promise.all(
+        group.map(async (link) => ({ ...link, frame: await this.#open(link) })),
+      )
+      for (const { frame, end } of opened) {
+        if (!(frame instanceof RingpostError)) steps.push({ frame, end })
+        this.#report(projection.apply(frame, end), end)
+      }
+    }
+    await this.#arrive(head, steps, jumped)
+  }
+
+  /** For frames that this device has just written, which need no checking. */
+  async followOwn(head: Head, steps: Step[]): Promise<void> {
+    for (const { frame, end } of steps) this.#report(this.#parts.projection.apply(frame, end), end)
+    await this.#arrive(head, steps, false)
+  }
+
+  async #arrive(head: Head, steps: Step[], jumped: boolean): Promise<void> {
+    const { session, projection } = this.#parts
+    this.head = head
+    await Promise.all([
+      session.heads.remember(head, projection.position),
+      this.#cache.record(steps, jumped),
+    ])
+  }
+
+  async #checkHead(head: Head, seen: Seen | undefined): Promise<LogContent> {
+    const { locator, access } = this.#parts
+    try {
+      await access.checkAuthor(head.by)
+      if ((head.by.version ?? 0) < (seen?.signerVersion ?? 0)) {
+        throw new RingpostError('forbidden', 'It names an older identity than the head before it')
+      }
+      return parse(LogContent, head.content, 'the log')
+    } catch (cause) {
+      if (!hasCode(cause, 'bad_signature', 'forbidden', 'malformed')) throw cause
+      throw tampering(`The ring gave a forged ${describe(locator)}: ${cause.message}`)
+    }
+  }
+
+  /** A device with nothing cached starts from the snapshot rather than the first record. */
+  async #startFromSnapshot({ snapshot }: LogContent): Promise<boolean> {
+    const { projection, snapshots, session } = this.#parts
+    if (!snapshot || projection.position.count > 0) return false
+    try {
+      return projection.restore(await snapshots.fetch(snapshot))
+    } catch (error) {
+      if (!hasCode(error, 'missing_block', 'damaged_block', 'undecryptable', 'malformed'))
+        throw error
+      // The records are all still there.
+      session.warn(error)
+      return false
+    }
+  }
+
+  /** The frames past the projection, once the chain is known to run from both points to the head. */
+  async #linksTo(log: LogContent, seen: Position | undefined): Promise<Link[]> {
+    const { locator, projection, session } = this.#parts
+    const here = projection.position
+    const points = [here, seen ?? here, log]
+    if (points.some(({ count }) => count > log.count)) throw forked(locator)
+    const check = (position: Position): Position => {
+      if (points.some((it) => it.count === position.count && it.chain !== position.chain))
+        throw forked(locator)
+      return position
+    }
+
+    let start = check(seen && seen.count < here.count ? seen : here)
+    const links: Link[] = []
+    for (const sealed of await framesFrom(log, start.count, (it) => session.blocks.get(it))) {
+      const end = check(await advance(start, sealed))
+      if (end.count > here.count) links.push({ sealed, start, end })
+      start = end
+    }
+    return links
+  }
+
+  async #open({ sealed, start }: Link): Promise<Frame | RingpostError> {
+    const { scope, access } = this.#parts
+    try {
+      return await openFrame(scope, access, sealed, start.chain)
+    } catch (error) {
+      if (
+        hasCode(error, 'undecryptable', 'malformed', 'bad_signature', 'forbidden', 'limit_exceeded')
+      )
+        return error
+      throw error
+    }
+  }
+
+  #report(faults: RingpostError[], { count }: Position): void {
+    const { session, locator } = this.#parts
+    for (const cause of faults) {
+      const message = `Skipped a record in frame ${count} of the ${describe(locator)}: ${cause.message}`
+      session.warn(new RingpostError(cause.code, message, { cause }))
+    }
+  }
+}

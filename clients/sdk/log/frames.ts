@@ -1,0 +1,72 @@
+/** A frame is one append: records signed together with their place in the chain, then encrypted. */
+import * as v from 'valibot'
+import { Author } from '#shared/author'
+import { decodeVersioned, encodeVersioned } from '#shared/cbor'
+import { RingpostError } from '#shared/errors'
+import { Bytes, Count, Hex256, Id, Time } from '#shared/schema'
+import { checkSigned, readSigned, type Scope } from '#shared/signature'
+import { decrypt, encrypt } from '../crypto/box.ts'
+import type { Voice } from '../transport.ts'
+
+/** Whose log it is: the keys that its frames are encrypted under, and who may write them. */
+export interface LogAccess {
+  /** The key for new frames, from a view that is fresh enough to encrypt to. */
+  currentKey(): Promise<NumberedKey>
+  keyAt(index: number): Promise<Uint8Array>
+  /** Throws unless the author was allowed to write. */
+  checkAuthor(by: Author): Promise<void>
+}
+
+export interface NumberedKey {
+  index: number
+  key: Uint8Array
+}
+
+/** A box, with the number of the key that opens it. */
+const Locked = v.object({ key: Count, box: Bytes })
+
+export const EncodedRecord = v.object({ id: v.optional(Id), value: Bytes })
+export type EncodedRecord = v.InferOutput<typeof EncodedRecord>
+
+export const Frame = v.object({ by: Author, time: Time, records: v.array(EncodedRecord) })
+export type Frame = v.InferOutput<typeof Frame>
+
+const FrameBody = v.object({ ...Frame.entries, previous: Hex256 })
+
+export function lock({ index, key }: NumberedKey, scope: Scope, content: Uint8Array): Uint8Array {
+  return encodeVersioned({ key: index, box: encrypt(key, scope, content) })
+}
+
+export async function unlock(
+  keys: Pick<LogAccess, 'keyAt'>,
+  scope: Scope,
+  locked: Uint8Array,
+): Promise<Uint8Array> {
+  const { key, box } = decodeVersioned(Locked, locked, `the ${scope.label}`)
+  return decrypt(await keys.keyAt(key), scope, box)
+}
+
+export async function sealFrame(
+  scope: Scope,
+  key: NumberedKey,
+  voice: Voice,
+  frame: Frame,
+  previous: string,
+): Promise<Uint8Array> {
+  return lock(key, scope, await voice.signer.signBody(scope, { ...frame, previous }))
+}
+
+export async function openFrame(
+  scope: Scope,
+  access: LogAccess,
+  sealed: Uint8Array,
+  chain: string,
+): Promise<Frame> {
+  const signed = await unlock(access, scope, sealed)
+  const { previous, ...frame } = readSigned(FrameBody, signed, 'the record')
+  if (previous !== chain)
+    throw new RingpostError('bad_signature', 'The record was signed for another place')
+  await checkSigned(signed, frame.by.key, scope)
+  await access.checkAuthor(frame.by)
+  return frame
+}

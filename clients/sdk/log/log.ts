@@ -1,0 +1,205 @@
+import { decode, encode } from '#shared/cbor'
+import { inGroups } from '#shared/collections'
+import { isTransient, RingpostError } from '#shared/errors'
+import { addressOf, type Locator } from '#shared/head'
+import { checkLimit, limits } from '#shared/limits'
+import { advance, EMPTY_LOG, extendLog } from '#shared/log'
+import { Id, parse } from '#shared/schema'
+import type { Session } from '../session.ts'
+import type { Store } from '../store/store.ts'
+import { backOff, sleep, Turns } from '../waiting.ts'
+import type { Step } from './cache.ts'
+import { Follower, type LogParts } from './follower.ts'
+import { type EncodedRecord, type LogAccess, sealFrame } from './frames.ts'
+import { type LogType, Projection } from './projection.ts'
+import { LogContent, type Snapshot, Snapshots } from './snapshots.ts'
+
+const MAX_RACES = 64
+const RECORDS_PER_FRAME = 4096
+const BYTES_PER_FRAME = limits.frameBytes / 4
+const BYTES_PER_WRITE = 6 * limits.frameBytes
+
+/** An append-only list of encrypted, signed records, and the state that they add up to. */
+export class Log<State, Record> {
+  readonly locator: Locator
+  readonly #parts: LogParts<State, Record>
+  readonly #follower: Follower<State, Record>
+  readonly #turns = new Turns()
+
+  constructor(
+    session: Session,
+    store: Store,
+    locator: Locator,
+    access: LogAccess,
+    type: LogType<State, Record>,
+  ) {
+    const { authority } = session
+    const scope = { label: 'record', authority, address: addressOf(authority, locator) }
+    const snapshots = new Snapshots(store, access, scope)
+    this.locator = locator
+    this.#parts = { session, locator, scope, access, snapshots, projection: new Projection(type) }
+    this.#follower = new Follower(this.#parts)
+  }
+
+  /** As of the last read or write. Treat it as read-only. */
+  get state(): State {
+    return this.#parts.projection.state
+  }
+
+  /** Whether a record has been appended under `id`, as of the last read or write. */
+  has(id: string): boolean {
+    return this.#parts.projection.ids.has(id)
+  }
+
+  /** Catches up with the ring. With `orCached`, an outage gives what this device has, and a warning. */
+  read({ orCached = false } = {}): Promise<State> {
+    return this.#turns.take(async () => {
+      await this.#catchUp().catch((error: unknown) => {
+        if (!orCached || !isTransient(error) || this.#parts.projection.position.count === 0)
+          throw error
+        this.#parts.session.warn(error)
+      })
+      return this.state
+    })
+  }
+
+  /** Gets ready, if the ring can be reached, so that the next append takes a single request. */
+  prepare(): Promise<void> {
+    return this.#turns.take(async () => {
+      if (this.#follower.head !== undefined) return
+      await this.#catchUp().catch((error: unknown) => {
+        if (!isTransient(error)) throw error
+      })
+    })
+  }
+
+  /** Appends records in order. More than about 6 MB of them take several writes. */
+  async append(records: readonly Record[]): Promise<void> {
+    await this.#appendAll(records.map((record) => this.#encode(record)))
+  }
+
+  /**
+   * Appends each record unless its id (32 hex digits) has been used in this log, by any device.
+   * Repeating the call after a crash or a failure is therefore safe.
+   */
+  appendOnce(items: readonly { id: string; record: Record }[]): Promise<void> {
+    return this.#appendAll(
+      items.map(({ id, record }) => this.#encode(record, parse(Id, id, 'the id'))),
+    )
+  }
+
+  /** A transaction: appends what `decide` returns, and asks it again if another device came first. */
+  update(decide: (state: State) => readonly Record[]): Promise<void> {
+    return this.#turns.take(() =>
+      this.#transact(() => decide(this.state).map((record) => this.#encode(record))),
+    )
+  }
+
+  #appendAll(records: EncodedRecord[]): Promise<void> {
+    return this.#turns.take(async () => {
+      for (const group of inGroups(records, { weight: BYTES_PER_WRITE, weigh })) {
+        await this.#transact(() => group.filter(({ id }) => !id || !this.has(id)))
+      }
+    })
+  }
+
+  /** Returns the record if it could be appended, and otherwise throws the reason. */
+  check(record: Record): Record {
+    this.#encode(record)
+    return record
+  }
+
+  /** A record that every reader would have to skip is refused here. */
+  #encode(record: Record, id?: string): EncodedRecord {
+    const value = encode(record)
+    checkLimit('recordBytes', value.length, 'The record')
+    decode(this.#parts.projection.type.record, value, 'the record')
+    return { id, value }
+  }
+
+  async #catchUp(): Promise<void> {
+    const { session, locator } = this.#parts
+    await this.#follower.loadCache()
+    const [reading] = await session.heads.read([{ ...locator, known: this.#follower.head }])
+    if (reading && reading.head !== 'unchanged')
+      await this.#follower.follow(reading.head, reading.seen)
+  }
+
+  async #transact(decide: () => EncodedRecord[]): Promise<void> {
+    let current = this.#follower.head === undefined
+    if (current) await this.#catchUp()
+    for (let races = 0; races < MAX_RACES; races++) {
+      // A write proves that the state was current. Writing nothing, or refusing, needs a read.
+      const records = current ? decide() : attempt(decide)
+      if (records.length > 0 && (await this.#write(records))) return
+      if (records.length === 0 && current) return
+      if (races > 1) await sleep(backOff(races, 2, 200))
+      if (records.length === 0 || races > 1) await this.#catchUp()
+      current = true
+    }
+    throw new RingpostError('unavailable', 'Too many devices are writing to one log. Try again')
+  }
+
+  /** One compare-and-set. Win or lose, the projection then stands at the newest head. */
+  async #write(records: EncodedRecord[]): Promise<boolean> {
+    const { session, locator, snapshots, projection } = this.#parts
+    const base = this.#follower.head ?? null
+    const before = base
+      ? parse(LogContent, base.content, 'the log')
+      : { ...EMPTY_LOG, snapshot: null }
+    // After a failure halfway through catching up, the two may be out of step.
+    if (before.chain !== projection.position.chain) return this.#catchUp().then(() => false)
+    const { frames, steps } = await this.#seal(records)
+    const snapshot = await snapshots.next(projection, before.snapshot)
+    const content = { ...(await extendLog(before, frames)).log, snapshot }
+
+    const { won, head, seen } = await session.heads.write({ locator, base, content, frames })
+    if (won && head.n === (base?.n ?? 0) + 1) await this.#follower.followOwn(head, steps)
+    else await this.#follower.follow(head, seen)
+    if (snapshot !== before.snapshot) await this.#discard(won ? before.snapshot : snapshot)
+    return won
+  }
+
+  async #seal(records: EncodedRecord[]): Promise<{ frames: Uint8Array[]; steps: Step[] }> {
+    const { session, scope, access, projection } = this.#parts
+    const key = await access.currentKey()
+    const { voice } = session.connection
+    const frames: Uint8Array[] = []
+    const steps: Step[] = []
+    let end = projection.position
+    for (const group of inGroups(records, {
+      count: RECORDS_PER_FRAME,
+      weight: BYTES_PER_FRAME,
+      weigh,
+    })) {
+      const frame = { by: voice.by, time: session.connection.now(), records: group }
+      const sealed = await sealFrame(scope, key, voice, frame, end.chain)
+      end = await advance(end, sealed)
+      frames.push(sealed)
+      steps.push({ frame, end })
+    }
+    return { frames, steps }
+  }
+
+  /** The write stands whether or not this works: at worst, some space stays in use. */
+  async #discard(snapshot: Snapshot | null): Promise<void> {
+    if (!snapshot) return
+    await this.#parts.snapshots.release(snapshot).catch((error: unknown) => {
+      if (!(error instanceof RingpostError)) throw error
+      this.#parts.session.warn(error)
+    })
+  }
+}
+
+/** With its id and the CBOR around it. */
+function weigh({ id, value }: EncodedRecord): number {
+  return value.length + (id ? 52 : 12)
+}
+
+function attempt(decide: () => EncodedRecord[]): EncodedRecord[] {
+  try {
+    return decide()
+  } catch {
+    return []
+  }
+}

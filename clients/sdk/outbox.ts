@@ -1,0 +1,216 @@
+import * as v from 'valibot'
+import { randomId } from '#shared/bytes'
+import { hasCode, isTransient, messageOf, RingpostError } from '#shared/errors'
+import { DAY } from '#shared/limits'
+import { parse, type Schema, Time } from '#shared/schema'
+import type { Session } from './session.ts'
+import type { Deposit } from './store/blocks.ts'
+import type { Data, Reference } from './store/chunks.ts'
+import { depositsFor, encryptData, type Holding } from './store/store.ts'
+import { Turns } from './waiting.ts'
+
+const JobRecord = v.object({
+  kind: v.string(),
+  created: Time,
+  payload: v.unknown(),
+  /** Set once it has been refused for good. It is then kept until someone discards it. */
+  failed: v.boolean(),
+  problem: v.nullable(v.string()),
+})
+type JobRecord = v.InferOutput<typeof JobRecord>
+
+/** One piece of work in the outbox, as the code that prepares and runs it sees it. */
+export interface Job<Payload = unknown> {
+  /** Unique, and the same on every run: the natural id for whatever must happen once. */
+  readonly id: string
+  readonly created: number
+  /** Encrypts data onto this device, to be uploaded when the job runs. */
+  stage(data: Data, options?: { private?: boolean }): Promise<Reference>
+  /** Takes the holds, and uploads whichever of their blocks were staged. */
+  upload(holdings: readonly Holding[]): Promise<void>
+  /** Replaces the stored payload, so that a long job resumes where it was. */
+  saveProgress(payload: Payload): Promise<void>
+}
+
+export interface OutboxItem {
+  id: string
+  kind: string
+  created: number
+  payload: unknown
+  state: 'done' | 'waiting' | 'failed'
+  /** Why it is not done. */
+  problem: string | null
+}
+
+export interface JobType<Payload> {
+  /**
+   * Saves the job, and then runs it. If the ring can't be reached it stays `waiting`, and must not
+   * be submitted again. A refusal is thrown, and the job stays as `failed`.
+   */
+  submit(prepare: (job: Job<Payload>) => Promise<Payload>): Promise<OutboxItem>
+}
+
+/** Work that is saved on the device before it starts, so that no crash or outage can lose it. */
+export class Outbox {
+  readonly #session: Session
+  readonly #runners = new Map<string, (payload: unknown, job: Job) => Promise<void>>()
+  readonly #running = new Set<string>()
+  readonly #flushes = new Turns()
+
+  constructor(session: Session) {
+    this.#session = session
+  }
+
+  /** `run` may be repeated from the start, even by two processes at once, so it must be idempotent. */
+  define<Payload>(
+    kind: string,
+    schema: Schema<Payload>,
+    run: (payload: Payload, job: Job<Payload>) => Promise<void>,
+  ): JobType<Payload> {
+    this.#runners.set(kind, (payload, job) => run(parse(schema, payload, `the ${kind} job`), job))
+    return { submit: (prepare) => this.#submit(kind, prepare) }
+  }
+
+  /** The jobs that are waiting or have failed, oldest first. */
+  async list(): Promise<OutboxItem[]> {
+    const items = (await this.#session.vault.keys('outbox/')).map(async (key) => {
+      const record = await this.#session.vault.get(key, JobRecord).catch(damagedRecord)
+      return record ? [itemOf(key.slice('outbox/'.length), record)] : []
+    })
+    return (await Promise.all(items)).flat()
+  }
+
+  /** Runs the waiting jobs of the kinds that are defined, and returns what became of each. */
+  flush({ retryFailed = false } = {}): Promise<OutboxItem[]> {
+    return this.#flushes.take(async () => {
+      const results: OutboxItem[] = []
+      const items = await this.list()
+      let outage = false
+      for (const item of items) {
+        const idle = this.#runners.has(item.kind) && !this.#running.has(item.id)
+        if (!idle || (item.state === 'failed' && !retryFailed)) continue
+        const run: Run = outage ? { item } : await this.#run(item.id, { ...item, failed: false })
+        outage ||= hasCode(run.error, 'unreachable')
+        results.push(run.item)
+      }
+      await this.#dropAbandonedStaging(items)
+      return results
+    })
+  }
+
+  async discard(id: string): Promise<void> {
+    const { vault } = this.#session
+    await vault.delete(`outbox/${id}`)
+    for (const key of await vault.keys(`staged/${id}/`)) await vault.delete(key)
+  }
+
+  async #submit<Payload>(
+    kind: string,
+    prepare: (job: Job<Payload>) => Promise<Payload>,
+  ): Promise<OutboxItem> {
+    const created = this.#session.connection.now()
+    const id = newJobId()
+    const record: JobRecord = { kind, created, payload: null, failed: false, problem: null }
+    this.#running.add(id)
+    try {
+      record.payload = await prepare(this.#job(id, record))
+      await this.#save(id, record)
+    } catch (error) {
+      this.#running.delete(id)
+      await this.discard(id)
+      throw error
+    }
+    const { item, error } = await this.#run(id, record)
+    if (item.state === 'failed') throw error
+    return item
+  }
+
+  async #run(id: string, record: JobRecord): Promise<Run> {
+    this.#running.add(id)
+    try {
+      await this.#runners.get(record.kind)?.(record.payload, this.#job(id, record))
+      await this.discard(id)
+      return { item: { ...itemOf(id, record), state: 'done', problem: null } }
+    } catch (error) {
+      Object.assign(record, { failed: !isTransient(error), problem: messageOf(error) })
+      const item = itemOf(id, record)
+      return (await this.#update(id, record))
+        ? { item, error }
+        : { item: { ...item, state: 'done', problem: null } }
+    } finally {
+      this.#running.delete(id)
+    }
+  }
+
+  #job(id: string, record: JobRecord): Job {
+    const { vault, blocks } = this.#session
+    const keyOf = (handle: string): string => `staged/${id}/${handle}`
+    // A block that is no longer staged was uploaded by a process that finished the job.
+    async function* withBytes(deposits: Deposit[]): AsyncGenerator<Deposit> {
+      for (const it of deposits) yield { ...it, bytes: await vault.storage.get(keyOf(it.handle)) }
+    }
+    return {
+      id,
+      created: record.created,
+      stage: async (data, options) => {
+        const encrypted = encryptData(this.#session.identity, data, options?.private)
+        for await (const { handle, bytes } of encrypted.blocks)
+          await vault.storage.set(keyOf(handle), bytes)
+        return encrypted.reference
+      },
+      upload: (holdings) =>
+        blocks.put(withBytes(depositsFor(this.#session.identity.account, holdings))),
+      saveProgress: async (payload) => {
+        record.payload = payload
+        await this.#update(id, record)
+      },
+    }
+  }
+
+  #save(id: string, { kind, created, payload, failed, problem }: JobRecord): Promise<void> {
+    return this.#session.vault.set(`outbox/${id}`, { kind, created, payload, failed, problem })
+  }
+
+  /** False if another process has finished the job meanwhile. */
+  async #update(id: string, record: JobRecord): Promise<boolean> {
+    if (!(await this.#session.vault.storage.get(`outbox/${id}`))) return false
+    await this.#save(id, record)
+    return true
+  }
+
+  /** Left by a process that died before it had saved its job, or while it cleared it away. */
+  async #dropAbandonedStaging(jobs: OutboxItem[]): Promise<void> {
+    const { vault } = this.#session
+    for (const key of await vault.keys('staged/')) {
+      const id = key.split('/')[1] ?? ''
+      if (timeOfJob(id) < Date.now() - DAY && !jobs.some((job) => job.id === id))
+        await vault.delete(key)
+    }
+  }
+}
+
+interface Run {
+  item: OutboxItem
+  error?: unknown
+}
+
+const TIME_DIGITS = 12
+
+/** Starts with the time, so that jobs list in the order that they were made. */
+function newJobId(): string {
+  return Date.now().toString(16).padStart(TIME_DIGITS, '0') + randomId().slice(TIME_DIGITS)
+}
+
+function timeOfJob(id: string): number {
+  return Number.parseInt(id.slice(0, TIME_DIGITS), 16)
+}
+
+function itemOf(id: string, { kind, created, payload, failed, problem }: JobRecord): OutboxItem {
+  return { id, kind, created, payload, state: failed ? 'failed' : 'waiting', problem }
+}
+
+/** One unreadable job is shown as failed, and holds up none of the others. */
+function damagedRecord(error: unknown): JobRecord {
+  if (!(error instanceof RingpostError)) throw error
+  return { kind: 'unreadable', created: 0, payload: null, failed: true, problem: error.message }
+}

@@ -1,0 +1,110 @@
+import type { RequestOf, ResponseOf, RouteName } from '#shared/api/index'
+import type { RingProgress, RingStatus } from '#shared/api/ring'
+import { hasCode, isTransient, RingpostError } from '#shared/errors'
+import { MINUTE } from '#shared/limits'
+import type { Region } from '#shared/ring-map'
+import type { Session } from './session.ts'
+import { backOff, sleep } from './waiting.ts'
+
+/** How long a wait goes on while the ring does not answer. */
+const PATIENCE_MS = MINUTE
+
+export interface WaitOptions {
+  onProgress?: (progress: RingProgress) => void
+  /** Stops the waiting. The ring carries on by itself. */
+  signal?: AbortSignal
+}
+
+/** Looking after the ring. It needs the authority's key. */
+export class RingAdmin {
+  readonly #session: Session
+
+  constructor(session: Session) {
+    this.#session = session
+  }
+
+  status(): Promise<RingStatus> {
+    return this.#call('ring/status', {})
+  }
+
+  progress(): Promise<RingProgress> {
+    return this.#call('ring/progress', {})
+  }
+
+  /** Adds nodes, one for each element, and resolves once they have their share. */
+  add(nodes: { region?: Region }[] = [{}], options: WaitOptions = {}): Promise<RingStatus> {
+    return this.#change({ add: nodes, remove: [] }, options)
+  }
+
+  /** Removes nodes, and resolves once others have taken over all that they held. */
+  remove(names: string[], options: WaitOptions = {}): Promise<RingStatus> {
+    return this.#change({ add: [], remove: names }, options)
+  }
+
+  /** Runs every Mender now, and waits for them and for any replacement that they begin. */
+  async repair(options: WaitOptions = {}): Promise<RingStatus> {
+    for (;;) {
+      const { epoch } = await this.#settled(options)
+      const { time } = await this.#call('ring/repair', {})
+      const after = await this.#waitFor(
+        (it) => it.epoch !== epoch || it.menders.every(({ sweptFrom }) => sweptFrom >= time),
+        options,
+      )
+      if (after.epoch === epoch) return this.status()
+    }
+  }
+
+  async #change(
+    change: Omit<RequestOf<'ring/change'>, 'epoch'>,
+    options: WaitOptions,
+  ): Promise<RingStatus> {
+    // Removing a node may be just what a stalled change needs, so only additions wait their turn.
+    const before = change.remove.length > 0 ? await this.progress() : await this.#settled(options)
+    const wanted = sizeAfter(await this.status()) + change.add.length - change.remove.length
+    await this.#call('ring/change', { ...change, epoch: before.epoch }).catch(
+      async (error: unknown) => {
+        // A repeat of the request finds the map changed by the first.
+        if (!hasCode(error, 'ring_busy') || sizeAfter(await this.status()) !== wanted) throw error
+      },
+    )
+    await this.#settled(options)
+    return this.status()
+  }
+
+  #settled(options: WaitOptions): Promise<RingProgress> {
+    return this.#waitFor(({ resizing }) => resizing === null, options)
+  }
+
+  async #waitFor(
+    reached: (it: RingProgress) => boolean,
+    { onProgress, signal }: WaitOptions,
+  ): Promise<RingProgress> {
+    let heardAt = Date.now()
+    for (let polls = 0; ; polls++) {
+      try {
+        const progress = await this.progress()
+        heardAt = Date.now()
+        if (reached(progress)) return progress
+        onProgress?.(progress)
+      } catch (cause) {
+        if (!isTransient(cause) || polls === 0) throw cause
+        if (Date.now() > heardAt + PATIENCE_MS) {
+          throw new RingpostError(
+            cause.code,
+            `${cause.message}. The ring will carry on by itself`,
+            { cause },
+          )
+        }
+      }
+      await sleep(backOff(polls, 50, 1000), signal)
+    }
+  }
+
+  #call<R extends RouteName>(name: R, request: RequestOf<R>): Promise<ResponseOf<R>> {
+    return this.#session.connection.transport.call(name, request, this.#session.admin.voice)
+  }
+}
+
+function sizeAfter({ nodes }: RingStatus): number {
+  return nodes.filter(({ role }) => role !== 'leaving').length
+}

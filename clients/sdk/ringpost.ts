@@ -1,0 +1,65 @@
+import { nameOf } from '#shared/names'
+import { type InviteOptions, invite } from './identity/invites.ts'
+import { loadProfile, type Organisation } from './local/profile.ts'
+import type { Log } from './log/log.ts'
+import { OwnLogs } from './log/own-logs.ts'
+import type { LogType } from './log/projection.ts'
+import { Inbox } from './notices/inbox.ts'
+import { Notices } from './notices/notices.ts'
+import { Outbox } from './outbox.ts'
+import { RingAdmin } from './ring-admin.ts'
+import { type ClientOptions, Session } from './session.ts'
+import { Store } from './store/store.ts'
+
+/** One device's connection to its organisation's ring. */
+export class Ringpost {
+  readonly organisation: Organisation
+  readonly store: Store
+  readonly outbox: Outbox
+  readonly notices: Notices
+  readonly inbox: Inbox
+  readonly ring: RingAdmin
+  readonly #session: Session
+  readonly #logs: OwnLogs
+
+  private constructor(session: Session) {
+    this.#session = session
+    this.organisation = session.organisation
+    this.store = new Store(session)
+    this.#logs = new OwnLogs(session, this.store)
+    this.outbox = new Outbox(session)
+    this.notices = new Notices(session, this.outbox)
+    this.inbox = new Inbox(session, this.store, this.#logs)
+    this.ring = new RingAdmin(session)
+  }
+
+  /** Opens a device that has been set up with `createOrganisation` or `join`. It works offline. */
+  static async open(options: ClientOptions): Promise<Ringpost> {
+    return new Ringpost(await Session.open(await loadProfile(options.storage), options))
+  }
+
+  /** Such as `alice@example.com#1`: the name, and which holder of it this is. */
+  get account(): string {
+    return this.#session.identity.account
+  }
+
+  /** Such as `alice@example.com`. */
+  get name(): string {
+    return nameOf(this.account)
+  }
+
+  /** False on an admin's device that has only the authority's key. */
+  get hasAccount(): boolean {
+    return this.#session.hasAccount
+  }
+
+  /** One of the account's logs. Only its devices can read it, or learn its name. */
+  log<State, Record>(name: string, type: LogType<State, Record>): Log<State, Record> {
+    return this.#logs.open(name, type)
+  }
+
+  /** Returns a one-time code with which someone can claim a name. Pass it on privately. */
+  invite(name: string, options: InviteOptions = {}): Promise<string> {
+    return invite(this.#session, name, options)
+  }
+}

@@ -1,0 +1,153 @@
+import type { Hold } from '#shared/block'
+import { concatBytes, randomId } from '#shared/bytes'
+import { inGroups, zip } from '#shared/collections'
+import type { Identity } from '../identity/identity.ts'
+import type { Session } from '../session.ts'
+import { mapAhead } from '../waiting.ts'
+import type { Deposit } from './blocks.ts'
+import {
+  type Chunk,
+  chunksOf,
+  type Data,
+  decryptChunk,
+  encryptChunks,
+  type Reference,
+} from './chunks.ts'
+
+const CHUNKS_PER_READ = 4
+
+export interface PutOptions {
+  /**
+   * Use a random key. Otherwise equal data of 16 KiB or more is stored once for the organisation,
+   * and a member who can guess it whole could confirm that it is there.
+   */
+  private?: boolean
+  /** The hold to keep it under, if it shares one with other data. */
+  hold?: string
+  signal?: AbortSignal
+}
+
+/** One reason to keep some data. The ring keeps a block for as long as anyone holds it. */
+export interface Holding {
+  references: readonly Reference[]
+  /** 32 hex digits, from `newId()`. Releasing is final, so never use one again afterwards. */
+  hold: string
+  /** Only for a notice's hold. The defaults are this account, and nobody. */
+  holder?: string
+  recipient?: string
+}
+
+/** Stored data, and the hold that keeps it. */
+export interface Stored {
+  reference: Reference
+  hold: string
+}
+
+/** The single-copy store: immutable data of any size, encrypted on this device. */
+export class Store {
+  readonly #session: Session
+
+  constructor(session: Session) {
+    this.#session = session
+  }
+
+  /** Streams `data` into the ring. Resolves once a majority of replicas has all of it. */
+  async put(data: Data, options: PutOptions = {}): Promise<Stored> {
+    const { hold = randomId() } = options
+    const [reference] = await this.putAll(
+      [{ data, hold, private: options.private }],
+      options.signal,
+    )
+    return { reference: reference as Reference, hold }
+  }
+
+  /** Stores many pieces of data, sharing requests among them. */
+  async putAll(
+    items: readonly { data: Data; hold: string; private?: boolean }[],
+    signal?: AbortSignal,
+  ): Promise<Reference[]> {
+    const { account } = this.#session.identity
+    const work = items.map((item) => ({
+      ...item,
+      ...encryptData(this.#session.identity, item.data, item.private),
+    }))
+    async function* deposits(): AsyncGenerator<Deposit> {
+      for (const { blocks, hold } of work) {
+        const holds = [{ holder: account, reference: hold }]
+        for await (const block of blocks) yield { ...block, holds }
+      }
+    }
+    await this.#session.blocks.put(deposits(), signal)
+    return work.map(({ reference }) => reference)
+  }
+
+  /** Streams the data, or the part from `start` up to `end`. Every piece has been verified. */
+  async *read(
+    reference: Reference,
+    options: { start?: number; end?: number; signal?: AbortSignal } = {},
+  ): AsyncGenerator<Uint8Array> {
+    const { start = 0, end = reference.size, signal } = options
+    const chunks = chunksOf(reference).filter(
+      (it) => it.start < end && it.start + it.length > start,
+    )
+    const groups = inGroups(chunks, { count: CHUNKS_PER_READ })
+    for await (const opened of mapAhead(groups, 3, (group) => this.#open(group, signal))) {
+      for (const [chunk, content] of opened) {
+        yield content.subarray(Math.max(0, start - chunk.start), end - chunk.start)
+      }
+    }
+  }
+
+  async get(reference: Reference, signal?: AbortSignal): Promise<Uint8Array> {
+    const [data] = await this.getAll([reference], signal)
+    return data as Uint8Array
+  }
+
+  /** Reads many pieces of data whole, sharing requests among them. */
+  async getAll(references: readonly Reference[], signal?: AbortSignal): Promise<Uint8Array[]> {
+    const chunks = references.map(chunksOf)
+    const contents = new Map(await this.#open(chunks.flat(), signal))
+    return chunks.map((own) => {
+      const pieces = own.map((chunk) => contents.get(chunk) as Uint8Array)
+      return pieces.length === 1 ? (pieces[0] as Uint8Array) : concatBytes(pieces)
+    })
+  }
+
+  /** Keeps data that is in the ring already, whoever stored it. Nothing is uploaded. */
+  hold(holdings: readonly Holding[]): Promise<void> {
+    return this.#session.blocks.put(depositsFor(this.#session.identity.account, holdings))
+  }
+
+  release(holdings: readonly Holding[]): Promise<void> {
+    return this.#session.blocks.release(depositsFor(this.#session.identity.account, holdings))
+  }
+
+  async #open(chunks: Chunk[], signal?: AbortSignal): Promise<[Chunk, Uint8Array][]> {
+    const blocks = zip(chunks, await this.#session.blocks.get(chunks, signal))
+    return blocks.map(([chunk, block]) => [chunk, decryptChunk(chunk, block)])
+  }
+}
+
+/** The reference is complete once all the blocks have been read. */
+export function encryptData(
+  identity: Identity,
+  data: Data,
+  isPrivate = false,
+): { reference: Reference; blocks: ReturnType<typeof encryptChunks> } {
+  const { authority, domain } = identity.organisation
+  const { secret } = identity.keyring
+  const reference: Reference = { home: domain, size: 0, chunks: [] }
+  const convergence = secret && !isPrivate ? { authority, secret } : null
+  return { reference, blocks: encryptChunks(data, reference, convergence) }
+}
+
+export function depositsFor(account: string, holdings: readonly Holding[]): Deposit[] {
+  const holds = new Map<string, Set<Hold>>()
+  for (const { references, hold: reference, holder = account, recipient } of holdings) {
+    const hold = { holder, recipient, reference }
+    for (const { handle } of references.flatMap(({ chunks }) => chunks)) {
+      holds.set(handle, (holds.get(handle) ?? new Set<Hold>()).add(hold))
+    }
+  }
+  return [...holds].map(([handle, own]) => ({ handle, holds: [...own] }))
+}

@@ -1,0 +1,143 @@
+import * as v from 'valibot'
+import { pathOf, type RequestOf, type ResponseOf, type RouteName, routes } from '#shared/api/index'
+import { CBOR_TYPE, ErrorBody, type Refusal } from '#shared/api/route'
+import type { Author } from '#shared/author'
+import { fromUtf8, unshared } from '#shared/bytes'
+import { decode, encode } from '#shared/cbor'
+import { formatCredential, requestSigningInput, TIME_HEADER } from '#shared/credential'
+import { isEdgeErrorCode, isTransient, messageOf, RingpostError } from '#shared/errors'
+import { hash } from '#shared/hash'
+import { checkLimit, MINUTE, SECOND } from '#shared/limits'
+import type { Signer } from './crypto/signer.ts'
+import type { Organisation } from './local/profile.ts'
+import { backOff, sleep } from './waiting.ts'
+
+const DEFAULT_RETRIES = 2
+const TIMEOUT_MS = 2 * MINUTE
+/** A smaller difference between the two clocks is noise. */
+const CLOCK_TOLERANCE_MS = SECOND
+
+export interface NetworkOptions {
+  /** Replaces the global `fetch`. */
+  fetch?: (url: string, init: RequestInit) => Promise<Response>
+  /** How often a request is repeated after a passing failure. Default 2. */
+  retries?: number
+}
+
+/** A key, and whose it claims to be. */
+export interface Voice {
+  signer: Signer
+  by: Author
+}
+
+/** Signed requests to one ring. Every write is idempotent, so any request may be repeated. */
+export class Transport {
+  readonly organisation: Organisation
+  readonly #options: NetworkOptions
+  #clockOffset = 0
+
+  constructor(organisation: Organisation, options: NetworkOptions) {
+    this.organisation = organisation
+    this.#options = options
+  }
+
+  /** The edge's time, as near as is known. For dating what is signed, not for measuring ages. */
+  now(): number {
+    return Date.now() + this.#clockOffset
+  }
+
+  async call<R extends RouteName>(
+    name: R,
+    request: RequestOf<R>,
+    voice: Voice | null,
+    signal?: AbortSignal,
+  ): Promise<ResponseOf<R>> {
+    const body = encode(request)
+    checkLimit('requestBytes', body.length, 'The request')
+    const bodyHash = await hash(body)
+    const url = new URL(pathOf(name), this.organisation.url)
+    const retries = this.#options.retries ?? DEFAULT_RETRIES
+    for (let failures = 0; ; failures++) {
+      try {
+        const headers = await this.#headers(url, bodyHash, voice)
+        return decode(
+          routes[name].response,
+          await this.#post(url, headers, body, signal),
+          "the edge's answer",
+        )
+      } catch (error) {
+        signal?.throwIfAborted()
+        if (!isTransient(error)) throw error
+        // The refusal told us the time, so one more try is always worth it.
+        const corrected = error.code === 'clock_skew' && failures === 0
+        if (!corrected && failures >= retries) throw error
+        if (!corrected) await sleep(backOff(failures, 100, 5 * SECOND), signal)
+      }
+    }
+  }
+
+  async #headers(url: URL, bodyHash: string, voice: Voice | null): Promise<Record<string, string>> {
+    if (!voice) return { 'content-type': CBOR_TYPE }
+    const { by, signer } = voice
+    const { authority } = this.organisation
+    const time = this.now()
+    const input = requestSigningInput({ authority, method: 'POST', url, time, by, bodyHash })
+    const authorization = formatCredential({ by, time, signature: await signer.sign(input) })
+    return { 'content-type': CBOR_TYPE, authorization }
+  }
+
+  async #post(
+    url: URL,
+    headers: Record<string, string>,
+    body: Uint8Array,
+    signal?: AbortSignal,
+  ): Promise<Uint8Array> {
+    const send = this.#options.fetch ?? fetch
+    const controller = new AbortController()
+    const abort = (): void => controller.abort(new Error('no answer in time'))
+    const timer = setTimeout(abort, TIMEOUT_MS)
+    signal?.throwIfAborted()
+    signal?.addEventListener('abort', abort)
+    try {
+      const sentAt = Date.now()
+      // A redirect would send the request somewhere that nobody pinned.
+      const init = { method: 'POST', headers, body: unshared(body), redirect: 'manual' } as const
+      const response = await send(url.href, { ...init, signal: controller.signal })
+      this.#learnTime(response, sentAt)
+      const answer = new Uint8Array(await response.arrayBuffer())
+      if (response.ok && response.headers.get('content-type') === CBOR_TYPE) return answer
+      throw errorIn(answer) ?? new Error(`HTTP status ${response.status}, not from a Ringpost edge`)
+    } catch (cause) {
+      if (cause instanceof RingpostError) throw cause
+      const reason = messageOf((cause instanceof Error && cause.cause) || cause)
+      throw new RingpostError('unreachable', `Can't reach the ring at ${url.origin} (${reason})`, {
+        cause,
+      })
+    } finally {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', abort)
+    }
+  }
+
+  #learnTime(response: Response, sentAt: number): void {
+    const edgeTime = Number(response.headers.get(TIME_HEADER) ?? Number.NaN)
+    if (!Number.isSafeInteger(edgeTime)) return
+    const [earliest, latest] = [sentAt + this.#clockOffset, this.now()]
+    if (edgeTime < earliest - CLOCK_TOLERANCE_MS || edgeTime > latest + CLOCK_TOLERANCE_MS) {
+      this.#clockOffset = edgeTime - Date.now()
+    }
+  }
+}
+
+/** A code from a newer edge is taken as a plain refusal. */
+export function refusalError({ code, message }: Refusal): RingpostError {
+  return new RingpostError(isEdgeErrorCode(code) ? code : 'forbidden', message)
+}
+
+function errorIn(answer: Uint8Array): RingpostError | undefined {
+  try {
+    return refusalError(v.parse(ErrorBody, JSON.parse(fromUtf8(answer))).error)
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,54 @@
+/** Resolves after `ms`, or rejects with the signal's reason. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted()
+    const abort = (): void => {
+      clearTimeout(timer)
+      reject(signal?.reason)
+    }
+    const timer = setTimeout(() => {
+      signal?.removeEventListener('abort', abort)
+      resolve()
+    }, ms)
+    signal?.addEventListener('abort', abort, { once: true })
+  })
+}
+
+/** A pause that doubles with each failure, jittered so that clients do not return in step. */
+export function backOff(failures: number, firstMs: number, mostMs: number): number {
+  return Math.min(firstMs * 2 ** failures, mostMs) * (0.5 + Math.random() / 2)
+}
+
+/** Runs tasks one after another, whether or not the last one failed. */
+export class Turns {
+  #last: Promise<unknown> = Promise.resolve()
+
+  take<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(task)
+    this.#last = result.catch(() => undefined)
+    return result
+  }
+}
+
+/** Maps in order, working on up to `width` items ahead of the reader and no more. */
+export async function* mapAhead<T, U>(
+  items: Iterable<T> | AsyncIterable<T>,
+  width: number,
+  work: (item: T) => Promise<U>,
+): AsyncGenerator<U> {
+  const running: Promise<U>[] = []
+  for await (const item of items) {
+    const result = work(item)
+    // It is awaited in its turn. Until then a failure must not count as unhandled.
+    result.catch(() => undefined)
+    running.push(result)
+    if (running.length >= width) yield await (running.shift() as Promise<U>)
+  }
+  for (const result of running) yield await result
+}
+
+export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const all: T[] = []
+  for await (const item of items) all.push(item)
+  return all
+}
