@@ -1,0 +1,131 @@
+/** How a message is kept in the store: large parts on their own, and the rest packed together. */
+import * as v from 'valibot'
+import { type Data, Reference, RingpostError, type Store } from '#sdk'
+import { concatBytes } from '#shared/bytes'
+import { sum } from '#shared/collections'
+import { checkLimit, limits } from '#shared/limits'
+import { Count } from '#shared/schema'
+import {
+  encodedLength,
+  encodePart,
+  PartEncoding,
+  parseStructure,
+  prepareForDelivery,
+  splitMessage,
+} from './mime/index.ts'
+
+const Piece = v.object({
+  source: Count,
+  start: Count,
+  length: Count,
+  encoding: v.optional(PartEncoding),
+})
+type Piece = v.InferOutput<typeof Piece>
+
+/** The message is its pieces in order, each a range of one source, perhaps encoded again. */
+export const Manifest = v.object({ sources: v.array(Reference), pieces: v.array(Piece) })
+export type Manifest = v.InferOutput<typeof Manifest>
+
+/** Stores data, or stages it in the outbox. */
+export type Put = (data: Data, options: { private: boolean }) => Promise<Reference>
+
+export interface StoredMessage {
+  manifest: Manifest
+  /** For a message with a Bcc field: the same without it, in blocks that never held the field. */
+  shareable?: Manifest
+}
+
+export async function storeMessage(raw: Uint8Array, put: Put): Promise<StoredMessage> {
+  checkLimit('messageBytes', raw.length, 'The message')
+  const visible = prepareForDelivery(raw)
+  const manifest = await storeSegments(visible, put)
+  if (visible.length === raw.length) return { manifest }
+
+  const visibleHeader = parseStructure(visible).body.start
+  const header = raw.subarray(0, visibleHeader + raw.length - visible.length)
+  const body = { ...manifest, pieces: dropFront(manifest.pieces, visibleHeader) }
+  return { manifest: joinManifests([await storeBytes(header, put), body]), shareable: manifest }
+}
+
+export async function storeBytes(bytes: Uint8Array, put: Put): Promise<Manifest> {
+  const source = await put(bytes, { private: true })
+  return { sources: [source], pieces: [{ source: 0, start: 0, length: bytes.length }] }
+}
+
+export function joinManifests(manifests: Manifest[]): Manifest {
+  const whole: Manifest = { sources: [], pieces: [] }
+  for (const { sources, pieces } of manifests) {
+    const offset = whole.sources.length
+    whole.pieces.push(...pieces.map((piece) => ({ ...piece, source: piece.source + offset })))
+    whole.sources.push(...sources)
+  }
+  return whole
+}
+
+export function sizeOf({ pieces }: Manifest): number {
+  return sum(
+    pieces.map(({ length, encoding }) => (encoding ? encodedLength(length, encoding) : length)),
+  )
+}
+
+/** A sender wrote the manifest, so it is checked before anything is fetched on its word. */
+export function checkManifest(manifest: Manifest): void {
+  const { sources, pieces } = manifest
+  if (pieces.some(({ source, start, length }) => start + length > (sources[source]?.size ?? -1))) {
+    throw new RingpostError('malformed', 'The message refers to data that it does not have')
+  }
+  checkLimit('messageBytes', sizeOf(manifest), 'The message')
+  if (sum(sources.map(({ size }) => size)) > 2 * limits.messageBytes) {
+    throw new RingpostError('malformed', 'The message names far more data than it uses')
+  }
+}
+
+/** The exact bytes of each message. Small ones share requests. */
+export async function assemble(store: Store, manifests: Manifest[]): Promise<Uint8Array[]> {
+  const fetched = await store.getAll(manifests.flatMap(({ sources }) => sources))
+  return manifests.map(({ sources, pieces }) => {
+    const own = fetched.splice(0, sources.length)
+    const parts = pieces.map(({ source, start, length, encoding }) => {
+      const bytes = (own[source] as Uint8Array).subarray(start, start + length)
+      return encoding ? encodePart(bytes, encoding) : bytes
+    })
+    return parts.length === 1 ? (parts[0] as Uint8Array) : concatBytes(parts)
+  })
+}
+
+/** Source 0 holds all the headers, boundaries and small parts, so a small message is one block. */
+async function storeSegments(raw: Uint8Array, put: Put): Promise<Manifest> {
+  const literals: Uint8Array[] = []
+  const parts: Reference[] = []
+  const pieces: Piece[] = []
+  let packed = 0
+  for (const segment of splitMessage(raw)) {
+    const { length } = segment.bytes
+    if (segment.kind === 'literal') {
+      pieces.push({ source: 0, start: packed, length })
+      literals.push(segment.bytes)
+      packed += length
+    } else {
+      parts.push(await put(segment.bytes, { private: false }))
+      pieces.push({
+        source: parts.length,
+        start: 0,
+        length,
+        encoding: segment.encoding ?? undefined,
+      })
+    }
+  }
+  return { sources: [await put(literals, { private: true }), ...parts], pieces }
+}
+
+/** Only literal pieces are ever cut: a header is never a part. */
+function dropFront(pieces: Piece[], bytes: number): Piece[] {
+  let left = bytes
+  return pieces.flatMap((piece) => {
+    const cut = Math.min(left, piece.length)
+    left -= cut
+    return cut === piece.length
+      ? []
+      : [{ ...piece, start: piece.start + cut, length: piece.length - cut }]
+  })
+}
