@@ -30,17 +30,17 @@ interface Waiting {
 export function scan(items: Items, input: Inputs['scan']): Outputs['scan'] {
   const batches: Outputs['scan']['batches'] = []
   let found = 0
+  let more = false
   let nextDue = Infinity
   for (const { batchId, state, open, due } of inOrder(items, input, input.viewer, input.after)) {
     nextDue = Math.min(nextDue, due)
     if (open === 0n) continue
     batches.push({ batchId, state })
     found += indexesOf(open).length
-    if (found >= input.want || batches.length === BATCHES_PER_SCAN) {
-      return { batches, more: true, nextDue: null }
-    }
+    more = found >= input.want || batches.length === BATCHES_PER_SCAN
+    if (more) break
   }
-  return { batches, more: false, nextDue: Number.isFinite(nextDue) ? nextDue : null }
+  return { batches, more, nextDue: Number.isFinite(nextDue) ? nextDue : null }
 }
 
 export function lease(items: Items, input: Inputs['lease']): Outputs['lease'] {
