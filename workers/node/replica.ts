@@ -1,6 +1,6 @@
 import { messageOf } from '#shared/errors'
 import { placementOf } from '#shared/placement'
-import type { RingMap } from '#shared/ring-map'
+import type { Layout, RingMap } from '#shared/ring-map'
 import type {
   Call,
   CallReply,
@@ -82,9 +82,14 @@ export class Replica {
 
   #learn(map: RingMap): void {
     if (map.epoch <= (this.#map?.epoch ?? 0)) return
+    // A rebuilt map can reopen a resize that this node saw finished. What it gained is no leftover.
+    const reopened =
+      !this.#map?.target &&
+      sameLayout(this.#map?.layout, map.target) &&
+      !sameLayout(map.layout, map.target)
     this.#withItems((items) => {
       // Leftovers of a range that comes back could revive entries whose tombstones are gone.
-      if (map.target) while (this.#dropForeign(items, map));
+      if (map.target && !reopened) while (this.#dropForeign(items, map));
       writeFact(this.#options.sql, 'map', JSON.stringify(map))
     })
     this.#map = map
@@ -120,4 +125,10 @@ export class Replica {
       return result
     })
   }
+}
+
+function sameLayout(a: Layout | undefined, b: Layout | undefined): boolean {
+  const names = (layout?: Layout): string | undefined =>
+    layout?.nodes.map(({ name }) => name).join()
+  return names(a) === names(b)
 }

@@ -1,6 +1,6 @@
 /** Finding the ring map when the RingMap object is down, empty or behind. */
 import * as v from 'valibot'
-import { groupBy } from '#shared/collections'
+import { groupBy, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { limits } from '#shared/limits'
 import { majorityOf, type NodeInfo, nodeName, nodesOf, type RingMap } from '#shared/ring-map'
@@ -9,8 +9,8 @@ import { type NodeAddress, type Runtime, within } from './runtime.ts'
 import { CALL_DEADLINE_MS } from './view.ts'
 
 const MAX_HOPS = 8
-/** How far past the confirmed epoch one node's word can push a rebuilt map. */
-const MAX_EPOCH_JUMP = 8
+/** More changes than could be made to a map without its nodes hearing of any. */
+const EPOCH_LEAP = 1000
 
 /** What each node said, or null where it was silent. */
 export type Survey = Map<string, Description | null>
@@ -68,19 +68,34 @@ export async function rebuiltMap(runtime: Runtime): Promise<RingMap> {
   const { map, survey } = await searchNodes(runtime)
   const highest = Math.max(0, ...mapsIn(survey).map(({ epoch }) => epoch))
   const silent = [...survey].filter(([, reply]) => reply === null).map(([name]) => name)
-  if (map) {
-    const members = silent.filter((name) => nodesOf(map).some((node) => node.name === name))
-    // A silent node might be the second witness to a newer map.
-    const doubtful = members.length > 0 && highest > map.epoch
-    if (!doubtful && members.length < majorityOf(map.layout.k)) {
-      // A fresh epoch, in case some node alone has seen the next one.
-      return { ...map, epoch: Math.min(highest, map.epoch + MAX_EPOCH_JUMP) + 1 }
-    }
-  } else if (silent.length === 0 && highest <= 1) {
-    const nodes = await enlist(runtime, foundingNodes(runtime))
-    return { epoch: 1, layout: { k: runtime.founding.k, nodes }, lastNumber: nodes.length }
+  if (!map) {
+    if (silent.length > 0 || highest > 1) throw tooFewAgree()
+    return firstMap(runtime, survey)
   }
-  throw new RingpostError('unavailable', 'The ring map is missing, and too few nodes agree on it')
+  const members = silent.filter((name) => nodesOf(map).some((node) => node.name === name))
+  // A silent node might be the second witness that a resize was finished.
+  const doubtful = map.target && members.length > 0 && highest > map.epoch
+  if (doubtful || members.length >= majorityOf(map.layout.k)) throw tooFewAgree()
+  // Edges may hold later maps that few nodes saw, or none. The new epoch must outrank them all.
+  return { ...map, epoch: Math.max(map.epoch + EPOCH_LEAP, Math.ceil(runtime.now())) }
+}
+
+/** If one node has a first map already, a node that was wiped since must stay a stranger. */
+async function firstMap(runtime: Runtime, survey: Survey): Promise<RingMap> {
+  const { k } = runtime.founding
+  const named = mapsIn(survey).flatMap(nodesOf)
+  const enlisted = await enlist(runtime, foundingNodes(runtime))
+  const nodes = enlisted.map((node) => {
+    const { incarnation } = named.find(({ name }) => name === node.name) ?? node
+    return { ...node, incarnation }
+  })
+  const wiped = zip(nodes, enlisted).filter(([was, is]) => was.incarnation !== is.incarnation)
+  if (wiped.length >= majorityOf(k)) throw tooFewAgree()
+  return { epoch: 1, layout: { k, nodes }, lastNumber: nodes.length }
+}
+
+function tooFewAgree(): RingpostError {
+  return new RingpostError('unavailable', 'The ring map is missing, and too few nodes agree on it')
 }
 
 function foundingNodes({ founding: { nodes, regions } }: Runtime): NodeAddress[] {
@@ -94,8 +109,19 @@ function mapsIn(survey: Survey): RingMap[] {
   return [...survey.values()].flatMap((reply) => reply?.map ?? [])
 }
 
+/** A wiped node may have been a witness, and takes the place of a liar among the faults allowed. */
 function newestReported(survey: Survey, witnesses: number): RingMap | null {
-  const alike = [...groupBy(mapsIn(survey), (map) => JSON.stringify(map)).values()]
-  const confirmed = alike.filter((maps) => maps.length >= witnesses).flat()
+  const maps = mapsIn(survey)
+  const isWiped = ({ name, incarnation }: NodeInfo): boolean => {
+    const reply = survey.get(name)
+    if (!reply || reply.incarnation === incarnation) return false
+    const same = (it: NodeInfo): boolean => it.name === name && it.incarnation === incarnation
+    return maps.filter((map) => nodesOf(map).some(same)).length >= witnesses
+  }
+  const confirmed = [...groupBy(maps, (map) => JSON.stringify(map)).values()].flatMap((alike) =>
+    alike
+      .slice(0, 1)
+      .filter((map) => alike.length + nodesOf(map).filter(isWiped).length >= witnesses),
+  )
   return confirmed.sort((a, b) => b.epoch - a.epoch)[0] ?? null
 }

@@ -64,7 +64,9 @@ export class Ring {
     const known = this.#memory.map
     const stored = await this.#fromRegister(this.runtime.register.read())
     if (stored && stored.epoch > (known?.epoch ?? 0)) return this.#adopt(stored)
-    if (stored === null) return this.#adopt(await this.#rebuild())
+    // While the object can't be rebuilt, the ring carries on as if it were down.
+    const rebuilt = stored === null && (await this.#rebuild().catch(() => null))
+    if (rebuilt) return this.#adopt(rebuilt)
     if (known) return this.#adopt((await newerMap(this.runtime, known)) ?? known)
     const { map } = await searchNodes(this.runtime)
     if (!map) throw registerDown()

@@ -5,6 +5,7 @@ import { type NodeInfo, nodeName, type Region, type RingMap } from '#shared/ring
 import { enlist } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
 import { RESIZER, wakeMender } from '../quorum/runtime.ts'
+import { Census } from './census.ts'
 
 export interface Change {
   /** The epoch that the change was planned in, so that a repeated request is not applied twice. */
@@ -32,6 +33,8 @@ export async function beginChange(ring: Ring, { epoch, add, remove }: Change): P
     )
   }
 
+  if (!map.target) await fence(ring, map)
+
   const newcomers = add.map(({ region }, at) => ({
     name: nodeName(map.lastNumber + 1 + at),
     region,
@@ -56,6 +59,17 @@ export async function replaceNode(ring: Ring, { name, region }: NodeInfo): Promi
   const map = await ring.registeredMap()
   if (!(map.target ?? map.layout).nodes.some((node) => node.name === name)) return
   await beginChange(ring, { epoch: map.epoch, add: [{ region }], remove: [name] })
+}
+
+/** Nodes drop leftovers as a change begins, so the map before it must be safe on the nodes first. */
+async function fence(ring: Ring, map: RingMap): Promise<void> {
+  const census = await ring.run((view) => {
+    if (view.map.epoch !== map.epoch) throw movedOn()
+    return Census.take(view)
+  })
+  if (census.covers(map.layout)) return
+  const silent = [...census.failures.keys()].join(', ')
+  throw new RingpostError('unavailable', `The ring can't change while ${silent} can't be reached`)
 }
 
 function movedOn(): RingpostError {

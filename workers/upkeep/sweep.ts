@@ -64,6 +64,9 @@ async function tend(view: View, census: Census, name: string, from: Sweep): Prom
       sweep.complete &&= complete
     } else if (sweep.tombstones) {
       sweep.tombstones = await collectTombstones(view, name, sweep.tombstones)
+    } else if (!census.covers(view.map.layout)) {
+      // Nothing is dropped until enough nodes have the map for it to survive the RingMap object.
+      return { next: 'retry' }
     } else if (!(await shed(view, name))) {
       const unseen = own.flatMap((it) => view.replicasOf(it)).some((it) => census.failures.has(it))
       return { next: sweep.complete && !unseen ? 'rest' : 'retry' }
@@ -89,7 +92,8 @@ async function retire(view: View, name: string, silentFor: number): Promise<Swee
   const survey = await describe(view.runtime, [{ name }], { type: 'describe', map: view.map })
   if (!survey.get(name)) return { next: silentFor < DEAD_AFTER_MS ? 'silent' : 'retire' }
   // A node sheds nothing in a joint epoch, so this one has to wait for the final map.
-  if (view.map.target) return { next: 'retry' }
+  if (view.map.target || !(await Census.take(view)).covers(view.map.layout))
+    return { next: 'retry' }
   for (let slices = 0; slices < SLICES_PER_STEP; slices++) {
     if (!(await shed(view, name))) return { next: 'retire' }
   }
