@@ -1,0 +1,36 @@
+/** Parsers for commander. What they refuse is a usage error. */
+import { InvalidArgumentError } from 'commander'
+import { DAY, HOUR, MINUTE, SECOND } from '#shared/limits'
+
+const units: Record<string, number> = { s: SECOND, m: MINUTE, h: HOUR, d: DAY }
+
+export function integer(min: number, max = Number.MAX_SAFE_INTEGER): (typed: string) => number {
+  return (typed) => {
+    const value = /^\d+$/.test(typed.trim()) ? Number(typed) : Number.NaN
+    if (value >= min && value <= max) return value
+    const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`
+    throw new InvalidArgumentError(`Give a whole number ${range}.`)
+  }
+}
+
+/** 0 asks for any free port. */
+export const port = integer(0, 65535)
+
+/** In milliseconds. */
+export function duration(typed: string): number {
+  const [, amount, unit = ''] = /^(\d{1,5}) ?([smhd])$/.exec(typed.trim().toLowerCase()) ?? []
+  const milliseconds = Number(amount) * (units[unit] ?? 0)
+  if (milliseconds > 0) return milliseconds
+  throw new InvalidArgumentError('Give a time such as 90s, 30m, 12h or 7d.')
+}
+
+/** For an option that may be repeated. */
+export function each(typed: string, earlier: string[] = []): string[] {
+  return [...earlier, typed]
+}
+
+/** For an option that may be repeated, and may list several values with commas between. */
+export function commaList(typed: string, earlier: string[] = []): string[] {
+  const values = typed.split(',').map((value) => value.trim())
+  return [...earlier, ...values.filter(Boolean)]
+}

@@ -1,0 +1,89 @@
+import type { Command } from 'commander'
+import { createOrganisation, join, moveRing } from '#sdk'
+import { duration } from '../arguments.ts'
+import { openHome, storageOf } from '../home.ts'
+import { type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
+
+export function accountCommands(program: Command): void {
+  program
+    .command('init')
+    .description("create an organisation, and print its authority's public key")
+    .requiredOption('--domain <domain>', 'what follows the @ in its names')
+    .requiredOption('--url <url>', 'where its ring will be deployed')
+    .option(...jsonOption)
+    .action(init)
+
+  program
+    .command('invite')
+    .description('print a one-time code with which someone can claim a name')
+    .argument('<name>')
+    .option('--expires <time>', 'how long the code works, such as 12h (default: 7d)', duration)
+    .option(...jsonOption)
+    .action(invite)
+
+  program
+    .command('join')
+    .description('claim the name in an invite code, and print the recovery phrase')
+    .argument('<code...>')
+    .option('--device <title>', 'what to call this device')
+    .option(...jsonOption)
+    .action(joinWithCode)
+
+  program
+    .command('whoami')
+    .description("show this home's account and ring")
+    .option(...jsonOption)
+    .action(whoami)
+
+  program
+    .command('set-url')
+    .description("point this home at its ring's new address")
+    .argument('<url>')
+    .action((url: string, _options, command: Command) => moveRing(storageOf(command), url))
+}
+
+async function init(
+  options: JsonOption & { domain: string; url: string },
+  command: Command,
+): Promise<void> {
+  const storage = storageOf(command)
+  const organisation = await createOrganisation(storage, options)
+  printResult(options, organisation, () => organisation.authority)
+  note(`Created ${organisation.domain}. Deploy the ring with this key as AUTHORITY.`)
+  note(`Back up ${storage.directory}: the private key in it can't be made again.`)
+}
+
+async function invite(
+  name: string,
+  options: JsonOption & { expires?: number },
+  command: Command,
+): Promise<void> {
+  const ringpost = await openHome(command)
+  const code = await ringpost.invite(name, { validFor: options.expires })
+  printResult(options, { code }, () => code)
+  note('Pass this on privately. It works once, with `ringpost join CODE`.')
+}
+
+/** A code that was wrapped over several lines arrives as several arguments. */
+async function joinWithCode(
+  pieces: string[],
+  options: JsonOption & { device?: string },
+  command: Command,
+): Promise<void> {
+  const storage = storageOf(command)
+  const joined = await join(pieces.join(''), { storage, deviceTitle: options.device })
+  note(`You are ${joined.name}. Write down this recovery phrase, which is shown only once.`)
+  note('It is the only way back to your mail if you lose every device.')
+  printResult(options, joined, () => joined.recoveryPhrase)
+}
+
+async function whoami(options: JsonOption, command: Command): Promise<void> {
+  const ringpost = await openHome(command)
+  const about = {
+    name: ringpost.hasAccount ? ringpost.name : null,
+    home: storageOf(command).directory,
+    ...ringpost.organisation,
+  }
+  const rows = Object.entries(about).map(([field, value]) => [field, value ?? '(no account)'])
+  printResult(options, about, () => table(rows))
+}

@@ -1,0 +1,23 @@
+import { Command } from 'commander'
+import manifest from '../../package.json' with { type: 'json' }
+import { accountCommands } from './commands/account.ts'
+import { addHomeOptions } from './home.ts'
+
+/** Every group is loaded on each run, so a heavy module is imported inside the action using it. */
+const groups: ((program: Command) => void)[] = [
+  // In the order that the help lists them.
+  accountCommands,
+]
+
+export function createProgram(): Command {
+  const program = new Command('ringpost')
+    .description(manifest.description)
+    .version(manifest.version)
+    // Otherwise the program would take `--subject --home` for an option of its own.
+    .enablePositionalOptions()
+    .showHelpAfterError('Add --help to see the usage.')
+    .exitOverride()
+  for (const addGroup of groups) addGroup(program)
+  addHomeOptions(program)
+  return program
+}
