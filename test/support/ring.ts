@@ -1,3 +1,6 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
+import { subscribe } from 'node:diagnostics_channel'
+import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join as joinPath } from 'node:path'
@@ -8,22 +11,27 @@ export const DOMAIN = 'example.test'
 
 export type TestRing = Awaited<ReturnType<typeof startRing>>
 
+/** The processes that starting one ring has spawned, so that a crash ends its own and no other. */
+const spawned = new AsyncLocalStorage()
+subscribe('child_process', ({ process }) => spawned.getStore()?.push(process))
+
 /** A fresh organisation on real workerd. Share one among the tests of a file. */
 export async function startRing({ variables = {}, main = undefined, domain = DOMAIN } = {}) {
   const directory = await mkdtemp(joinPath(tmpdir(), 'ringpost-'))
   const adminStorage = new MemoryStorage()
   const { authority } = await createOrganisation(adminStorage, { domain, url: 'http://127.0.0.1' })
-  const local = await startLocalRing({
-    directory,
-    port: 0,
-    main,
-    variables: { AUTHORITY: authority, ...variables },
-  })
+  const children = []
+  const options = { directory, main, variables: { AUTHORITY: authority, ...variables } }
+  const start = (port) => spawned.run(children, () => startLocalRing({ ...options, port }))
+  let local = await start(0)
   await moveRing(adminStorage, local.url)
   const admin = await Ringpost.open({ storage: adminStorage })
 
   return {
-    ...local,
+    url: local.url,
+    get miniflare() {
+      return local.miniflare
+    },
     directory,
     authority,
     admin,
@@ -35,6 +43,22 @@ export async function startRing({ variables = {}, main = undefined, domain = DOM
       const joined = await join(await admin.invite(name), { storage })
       const open = (more = {}) => Ringpost.open({ storage, ...rest, ...more })
       return { ...joined, storage, open, ringpost: await open() }
+    },
+
+    /** Stops the ring, runs `meanwhile`, and starts it again on the same port and files. */
+    async restart(meanwhile = async () => undefined) {
+      await local.stop()
+      await meanwhile()
+      local = await start(Number(new URL(local.url).port))
+    },
+
+    /** Ends workerd with SIGKILL, and resolves once it runs again. */
+    async crash() {
+      const workerd = children.findLast(({ spawnfile }) => spawnfile.includes('workerd'))
+      const exited = once(workerd, 'exit')
+      if (!workerd.kill('SIGKILL')) throw new Error('workerd was not running')
+      await exited
+      await local.miniflare.ready
     },
 
     async stop() {
