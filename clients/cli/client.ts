@@ -10,20 +10,23 @@ export interface Client {
   mail: Mail
 }
 
-/** Opens the home with every app that puts jobs in the outbox, so that all of them can be run. */
+/** Opens the home's account without going to the ring. */
 export async function openClient(command: Command): Promise<Client> {
-  const ringpost = await openHome(command)
-  return { ringpost, mail: new Mail(ringpost) }
+  return withApps(await openHome(command))
 }
 
 /** How a command that reaches the ring begins: whatever waits in the outbox goes first. */
 export async function connect(command: Command): Promise<Client> {
   const client = await openClient(command)
-  for (const { id, kind, state, problem } of await client.ringpost.outbox.flush()) {
-    if (state === 'done') note(`Sent the ${kind} that waited in the outbox (${id})`)
-    if (state === 'failed') warn(`The ${kind} that waited in the outbox (${id}) failed: ${problem}`)
-  }
+  await finishWaiting(client)
   return client
+}
+
+/** The same for the admin's commands, whose home may have no account. */
+export async function connectAdmin(command: Command): Promise<Ringpost> {
+  const ringpost = await openHome(command)
+  if (ringpost.hasAccount) await finishWaiting(withApps(ringpost))
+  return ringpost
 }
 
 /** If a send is still in the outbox, says so and sets the exit code. */
@@ -35,4 +38,16 @@ export function reportWaiting({ id, state, problem }: OutboxItem): void {
       '`ringpost outbox flush` or the next command that reaches the ring will finish it.',
   )
   process.exitCode = exitCodes.waiting
+}
+
+/** Every app that puts jobs in the outbox belongs here, so that any command can finish them. */
+function withApps(ringpost: Ringpost): Client {
+  return { ringpost, mail: new Mail(ringpost) }
+}
+
+async function finishWaiting({ ringpost }: Client): Promise<void> {
+  for (const { id, kind, state, problem } of await ringpost.outbox.flush()) {
+    if (state === 'done') note(`Sent the ${kind} that waited in the outbox (${id})`)
+    if (state === 'failed') warn(`The ${kind} that waited in the outbox (${id}) failed: ${problem}`)
+  }
 }

@@ -1,12 +1,20 @@
 import { Command } from 'commander'
 import manifest from '../../package.json' with { type: 'json' }
 import { accountCommands } from './commands/account.ts'
+import { devCommand } from './commands/dev.ts'
+import { mailCommands } from './commands/mail.ts'
+import { outboxCommands } from './commands/outbox.ts'
+import { ringCommands } from './commands/ring.ts'
 import { addHomeOptions } from './home.ts'
 
 /** Every group is loaded on each run, so a heavy module is imported inside the action using it. */
 const groups: ((program: Command) => void)[] = [
   // In the order that the help lists them.
+  devCommand,
   accountCommands,
+  mailCommands,
+  outboxCommands,
+  ringCommands,
 ]
 
 export function createProgram(): Command {

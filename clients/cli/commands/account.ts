@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { createOrganisation, join, moveRing } from '#sdk'
 import { duration } from '../arguments.ts'
+import { connectAdmin } from '../client.ts'
 import { openHome, storageOf } from '../home.ts'
 import { type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
 
@@ -58,7 +59,7 @@ async function invite(
   options: JsonOption & { expires?: number },
   command: Command,
 ): Promise<void> {
-  const ringpost = await openHome(command)
+  const ringpost = await connectAdmin(command)
   const code = await ringpost.invite(name, { validFor: options.expires })
   printResult(options, { code }, () => code)
   note('Pass this on privately. It works once, with `ringpost join CODE`.')

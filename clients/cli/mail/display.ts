@@ -1,0 +1,62 @@
+import type { Content, Mailbox, Message } from '#mail'
+import { formatBytes, formatTime, oneLine, table } from '../output.ts'
+
+/** `from` is what the message claims, and `sender` what its signature bears out. */
+export function messageJson(message: Message): object {
+  const { uid, from, sender, to, cc, subject, date, received, size, flags, signer } = message
+  return {
+    uid,
+    from: from ? formatMailbox(from) : (signer ?? ''),
+    subject,
+    date: new Date(date ?? received).toISOString(),
+    size,
+    flags,
+    signer,
+    sender: sender && formatMailbox(sender),
+    to: to.map(formatMailbox),
+    cc: cc.map(formatMailbox),
+    received: new Date(received).toISOString(),
+    messageId: message.messageId,
+    attachments: message.attachments,
+  }
+}
+
+export function formatList(messages: readonly Message[]): string {
+  if (messages.length === 0) return ''
+  const rows = messages.map(({ uid, date, received, sender, size, flags, subject }) => [
+    uid,
+    formatTime(date ?? received),
+    // Anyone can choose any display name, so the address is what tells who it was.
+    sender?.address || sender?.name || '(unknown)',
+    formatBytes(size),
+    flags.join(' '),
+    subject,
+  ])
+  return table([['UID', 'DATE', 'FROM', 'SIZE', 'FLAGS', 'SUBJECT'], ...rows])
+}
+
+/** The text comes last, so it can't pass itself off as any of the fields. */
+export function formatMessage(message: Message, { text, attachments }: Content): string {
+  const { from, sender, signer, to, cc, date, received, subject, flags } = message
+  const claim = from && from.address !== sender?.address ? formatMailbox(from) : ''
+  const fields = [
+    ['From', sender ? formatMailbox(sender) : '(unknown)'],
+    ['Signed by', signer ?? 'nobody, so the sender is not verified'],
+    ['Claims to be', claim && `${claim} (not verified)`],
+    ['To', to.map(formatMailbox).join(', ')],
+    ['Cc', cc.map(formatMailbox).join(', ')],
+    ['Date', formatTime(date ?? received)],
+    ['Subject', subject],
+    ['Flags', flags.join(' ')],
+    ...attachments.map(({ filename, mimeType, content }) => [
+      'Attachment',
+      `${filename} (${mimeType}, ${formatBytes(content.length)})`,
+    ]),
+  ]
+  const header = fields.flatMap(([name, value]) => (value ? [`${name}: ${oneLine(value)}`] : []))
+  return [...header, '', text].join('\n').trimEnd()
+}
+
+function formatMailbox({ name, address }: Mailbox): string {
+  return name && address ? `${name} <${address}>` : name || address
+}

@@ -1,0 +1,91 @@
+import { basename } from 'node:path'
+import { type Command, Option } from 'commander'
+import type { DraftAttachment, NewMail } from '#mail'
+import type { OutboxItem } from '#sdk'
+import { commaList, each } from '../arguments.ts'
+import { connect, reportWaiting } from '../client.ts'
+import { UsageError } from '../errors.ts'
+import { charset, decodeText, readInput } from '../input.ts'
+import { type JsonOption, jsonOption, note, printJson } from '../output.ts'
+import { type FolderOptions, folderOption, uidArgument } from './options.ts'
+
+interface DraftOptions extends JsonOption {
+  to: string[]
+  cc?: string[]
+  bcc?: string[]
+  subject?: string
+  body?: string
+  charset?: string
+  attach?: string[]
+}
+
+export function sendingCommands(mail: Command): void {
+  const raw = new Option('--raw <file>', 'send a whole message as it is (- for stdin)')
+  withDraftOptions(mail.command('send'))
+    .description('send a message, with its text from stdin')
+    .addOption(raw.conflicts(['cc', 'bcc', 'subject', 'body', 'charset', 'attach']))
+    .action(send)
+
+  withDraftOptions(mail.command('forward'))
+    .description('send a message on as an attachment, with no new upload')
+    .argument(...uidArgument)
+    .option(...folderOption)
+    .action(forward)
+}
+
+function withDraftOptions(command: Command): Command {
+  return command
+    .requiredOption('--to <name...>', 'who gets it', commaList)
+    .option('--cc <name...>', 'who gets a copy', commaList)
+    .option('--bcc <name...>', 'who gets a copy that the others are not told of', commaList)
+    .option('--subject <text>', 'the subject')
+    .option('--body <text>', 'the text, in place of stdin')
+    .option('--charset <name>', 'the encoding of stdin (default: UTF-8)', charset)
+    .option('--attach <file>', 'attach a file; may be repeated', each)
+    .option(...jsonOption)
+}
+
+async function send(options: DraftOptions & { raw?: string }, command: Command): Promise<void> {
+  const { to, raw, subject } = options
+  if (raw !== undefined) {
+    const { mail } = await connect(command)
+    return report(options, await mail.sendRaw(to, await readInput(raw)))
+  }
+  if (subject === undefined) throw new UsageError('Give --subject, or a whole message with --raw')
+  const { mail } = await connect(command)
+  if (options.body === undefined && process.stdin.isTTY) note('Type the text, and then Ctrl-D.')
+  return report(options, await mail.send({ ...(await readDraft(options)), subject }))
+}
+
+async function forward(
+  uid: number,
+  options: DraftOptions & FolderOptions,
+  command: Command,
+): Promise<void> {
+  const { mail } = await connect(command)
+  const folder = await mail.folders.open(options.folder, { orCached: true })
+  await folder.log.read({ orCached: true })
+  // A forward needs no text of its own, so a terminal is not asked for any.
+  const draft = await readDraft({ body: process.stdin.isTTY ? '' : undefined, ...options })
+  report(options, await mail.forward(folder, uid, { ...draft, subject: options.subject }))
+}
+
+async function readDraft(options: DraftOptions): Promise<Omit<NewMail, 'subject'>> {
+  const { to, cc, bcc, body, attach = [] } = options
+  if (attach.includes('-')) throw new UsageError('An attachment needs a name, so give a file')
+  const attachments = await Promise.all(attach.map(readAttachment))
+  const text = body ?? decodeText(await readInput('-'), options.charset)
+  return { to, cc, bcc, text, attachments }
+}
+
+async function readAttachment(path: string): Promise<DraftAttachment> {
+  const { default: mime } = await import('mime')
+  const mimeType = mime.getType(path) ?? undefined
+  return { filename: basename(path), mimeType, content: await readInput(path) }
+}
+
+function report({ json }: JsonOption, item: OutboxItem): void {
+  if (item.state === 'done') note('Sent')
+  reportWaiting(item)
+  if (json) printJson({ id: item.id, state: item.state })
+}
