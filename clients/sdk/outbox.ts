@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import { randomId } from '#shared/bytes'
-import { hasCode, isTransient, messageOf, RingpostError } from '#shared/errors'
+import { hasCode, messageOf, RingpostError } from '#shared/errors'
 import { DAY } from '#shared/limits'
 import { parse, type Schema, Time } from '#shared/schema'
 import type { Session } from './session.ts'
@@ -89,6 +89,8 @@ export class Outbox {
       for (const item of items) {
         const idle = this.#runners.has(item.kind) && !this.#running.has(item.id)
         if (!idle || (item.state === 'failed' && !retryFailed)) continue
+        // It may have been finished or discarded while earlier jobs ran.
+        if (!(await this.#exists(item.id))) continue
         const run: Run = outage ? { item } : await this.#run(item.id, { ...item, failed: false })
         outage ||= hasCode(run.error, 'unreachable')
         results.push(run.item)
@@ -114,6 +116,8 @@ export class Outbox {
     this.#running.add(id)
     try {
       record.payload = await prepare(this.#job(id, record))
+      // Preparing may have shown that this device's clock is wrong.
+      record.created = this.#session.connection.now()
       await this.#save(id, record)
     } catch (error) {
       this.#running.delete(id)
@@ -132,7 +136,9 @@ export class Outbox {
       await this.discard(id)
       return { item: { ...itemOf(id, record), state: 'done', problem: null } }
     } catch (error) {
-      Object.assign(record, { failed: !isTransient(error), problem: messageOf(error) })
+      // Only a refusal is final. Anything else, such as a full disk, may pass.
+      const failed = error instanceof RingpostError && !error.transient
+      Object.assign(record, { failed, problem: messageOf(error) })
       const item = itemOf(id, record)
       return (await this.#update(id, record))
         ? { item, error }
@@ -171,9 +177,13 @@ export class Outbox {
     return this.#session.vault.set(`outbox/${id}`, { kind, created, payload, failed, problem })
   }
 
+  async #exists(id: string): Promise<boolean> {
+    return (await this.#session.vault.storage.get(`outbox/${id}`)) !== undefined
+  }
+
   /** False if another process has finished the job meanwhile. */
   async #update(id: string, record: JobRecord): Promise<boolean> {
-    if (!(await this.#session.vault.storage.get(`outbox/${id}`))) return false
+    if (!(await this.#exists(id))) return false
     await this.#save(id, record)
     return true
   }

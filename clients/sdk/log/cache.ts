@@ -15,6 +15,8 @@ const Segment = v.object({ steps: v.array(v.object({ frame: Frame, end: Position
 
 /** A log on this device: a checkpoint of its state, and the verified frames since. */
 export class LogCache<State, Record> {
+  /** The log had no records when it was last read, which is worth knowing offline too. */
+  seenEmpty = false
   readonly #vault: Vault
   readonly #prefix: string
   readonly #projection: Projection<State, Record>
@@ -28,6 +30,7 @@ export class LogCache<State, Record> {
 
   async load(): Promise<void> {
     const projection = this.#projection
+    this.seenEmpty = (await this.#vault.get(`${this.#prefix}empty`, v.object({}))) !== undefined
     const checkpoint = await this.#vault.get(`${this.#prefix}checkpoint`, Checkpoint)
     if (checkpoint && projection.restore(checkpoint.saved)) {
       this.#checkpoint = { weight: projection.weight, bytes: checkpoint.saved.length }
@@ -40,10 +43,18 @@ export class LogCache<State, Record> {
     }
   }
 
+  async recordEmpty(): Promise<void> {
+    if (this.seenEmpty) return
+    this.seenEmpty = true
+    await this.#vault.set(`${this.#prefix}empty`, {})
+  }
+
   /** Records steps that were just applied. With `jumped`, they do not follow on from the cache. */
   async record(steps: Step[], jumped: boolean): Promise<void> {
     const projection = this.#projection
     const [first] = steps
+    if (this.seenEmpty) await this.#vault.delete(`${this.#prefix}empty`)
+    this.seenEmpty = false
     if (!projection.whole) return
     if (
       jumped ||

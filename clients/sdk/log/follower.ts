@@ -1,5 +1,5 @@
 import { inGroups } from '#shared/collections'
-import { hasCode, RingpostError } from '#shared/errors'
+import { hasCode, messageOf, RingpostError } from '#shared/errors'
 import type { Head, Locator } from '#shared/head'
 import { advance, framesFrom, type Position } from '#shared/log'
 import { parse } from '#shared/schema'
@@ -9,7 +9,7 @@ import type { Session } from '../session.ts'
 import { LogCache, type Step } from './cache.ts'
 import { type Frame, type LogAccess, openFrame } from './frames.ts'
 import type { Projection } from './projection.ts'
-import { LogContent, type Snapshots } from './snapshots.ts'
+import { LogContent, type Snapshot, type Snapshots } from './snapshots.ts'
 
 const FRAMES_AT_ONCE = 256
 
@@ -41,6 +41,11 @@ export class Follower<State, Record> {
     this.#cache = new LogCache(parts.session.vault, parts.scope.address, parts.projection)
   }
 
+  /** Whether the projection is a state that the log was once seen in, rather than a blank. */
+  get hasState(): boolean {
+    return this.#parts.projection.position.count > 0 || this.#cache.seenEmpty
+  }
+
   async loadCache(): Promise<void> {
     if (this.#loaded) return
     await this.#cache.load()
@@ -52,11 +57,12 @@ export class Follower<State, Record> {
     if (!head) {
       if (projection.position.count > 0) throw forked(locator)
       this.head = null
-      return
+      return this.#save(() => this.#cache.recordEmpty())
     }
     const content = await this.#checkHead(head, seen)
-    const jumped = await this.#startFromSnapshot(content)
-    const links = await this.#linksTo(content, seen?.position)
+    const afterSnapshot = await this.#startFromSnapshot(content, seen?.position)
+    const links =
+      afterSnapshot ?? (await this.#linksTo(content, projection.position, seen?.position))
     const steps: Step[] = []
     for (const group of inGroups(links, { count: FRAMES_AT_ONCE })) {
       const opened = await Promise.all(
@@ -67,7 +73,7 @@ export class Follower<State, Record> {
         this.#report(projection.apply(frame, end), end)
       }
     }
-    await this.#arrive(head, steps, jumped)
+    await this.#arrive(head, steps, afterSnapshot !== undefined)
   }
 
   /** For frames that this device has just written, which need no checking. */
@@ -80,9 +86,18 @@ export class Follower<State, Record> {
     const { session, projection } = this.#parts
     this.head = head
     await Promise.all([
-      session.heads.remember(head, projection.position),
-      this.#cache.record(steps, jumped),
+      this.#save(() => session.heads.remember(head, projection.position)),
+      this.#save(() => this.#cache.record(steps, jumped)),
     ])
+  }
+
+  /** A full disk must not make a write that the ring has taken look as if it had failed. */
+  async #save(write: () => Promise<void>): Promise<void> {
+    const { session, locator } = this.#parts
+    await write().catch((cause: unknown) => {
+      const message = `This device can't save the ${describe(locator)}: ${messageOf(cause)}`
+      session.warn(new RingpostError('storage_full', message, { cause }))
+    })
   }
 
   async #checkHead(head: Head, seen: Seen | undefined): Promise<LogContent> {
@@ -99,25 +114,36 @@ export class Follower<State, Record> {
     }
   }
 
-  /** A device with nothing cached starts from the snapshot rather than the first record. */
-  async #startFromSnapshot({ snapshot }: LogContent): Promise<boolean> {
-    const { projection, snapshots, session } = this.#parts
-    if (!snapshot || projection.position.count > 0) return false
+  /**
+   * A device with nothing cached starts from the snapshot rather than the first record. Returns the
+   * frames after it, if it could. The chain is checked first, so that a fork's state is never shown.
+   */
+  async #startFromSnapshot(log: LogContent, seen?: Position): Promise<Link[] | undefined> {
+    const { projection } = this.#parts
+    if (!log.snapshot || projection.position.count > 0) return undefined
+    const [saved, links] = await Promise.all([
+      this.#fetchSnapshot(log.snapshot),
+      this.#linksTo(log, log.snapshot, seen),
+    ])
+    return saved && projection.restore(saved) ? links : undefined
+  }
+
+  async #fetchSnapshot(snapshot: Snapshot): Promise<Uint8Array | undefined> {
+    const { snapshots, session } = this.#parts
     try {
-      return projection.restore(await snapshots.fetch(snapshot))
+      return await snapshots.fetch(snapshot)
     } catch (error) {
       if (!hasCode(error, 'missing_block', 'damaged_block', 'undecryptable', 'malformed'))
         throw error
       // The records are all still there.
       session.warn(error)
-      return false
+      return undefined
     }
   }
 
-  /** The frames past the projection, once the chain is known to run from both points to the head. */
-  async #linksTo(log: LogContent, seen: Position | undefined): Promise<Link[]> {
-    const { locator, projection, session } = this.#parts
-    const here = projection.position
+  /** The frames past `here`, once the chain is known to run from both points to the head. */
+  async #linksTo(log: LogContent, here: Position, seen: Position | undefined): Promise<Link[]> {
+    const { locator, session } = this.#parts
     const points = [here, seen ?? here, log]
     if (points.some(({ count }) => count > log.count)) throw forked(locator)
     const check = (position: Position): Position => {

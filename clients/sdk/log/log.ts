@@ -55,8 +55,7 @@ export class Log<State, Record> {
   read({ orCached = false } = {}): Promise<State> {
     return this.#turns.take(async () => {
       await this.#catchUp().catch((error: unknown) => {
-        if (!orCached || !isTransient(error) || this.#parts.projection.position.count === 0)
-          throw error
+        if (!orCached || !isTransient(error) || !this.#follower.hasState) throw error
         this.#parts.session.warn(error)
       })
       return this.state

@@ -57,6 +57,8 @@ export async function sealNotice(
   const { signer, by } = connection.voice
   const scope = noticeScope(authority, kind, identity.account, to.account)
   const signed = await signer.signBody(scope, { ...message, by, to: to.account })
+  // What the recipient would have to set aside is refused here.
+  readSigned(NoticeBody, signed, 'the notice')
   const key = to.userKeys.length - 1
   const sealed = await seal((to.userKeys[key] as UserKey).sealKey, scope, signed)
   const queue = addressOf(authority, inboxOf(to.account))

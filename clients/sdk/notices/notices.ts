@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import type { Refusal } from '#shared/api/route'
 import { Tag } from '#shared/batch'
 import { inGroups, unique, zip } from '#shared/collections'
 import type { Person } from '#shared/directory/entry'
@@ -85,14 +86,17 @@ export class Notices {
     return {
       holdings: accounts.map((recipient) => ({ references, hold: postmark, recipient })),
       push: async () => {
+        // One recipient's refusal must not keep the notice from the others.
+        const refusals: Refusal[] = []
         for (const group of inGroups(accounts, { count: limits.batchesPerRequest })) {
-          await this.#push(kind, message, group)
+          refusals.push(...(await this.#push(kind, message, group)))
         }
+        if (refusals[0]) throw refusalError(refusals[0])
       },
     }
   }
 
-  async #push(kind: string, message: Message, accounts: string[]): Promise<void> {
+  async #push(kind: string, message: Message, accounts: string[]): Promise<Refusal[]> {
     // Looked up again, because an upload may have outlasted the view.
     const people = zip(accounts, await this.#lookUp(accounts.map(nameOf)))
     const pushes = people.map(async ([account, person]) => {
@@ -103,11 +107,12 @@ export class Notices {
       }
     })
     const weigh = ({ batch }: { batch: Uint8Array }): number => batch.length
+    const refused: Refusal[] = []
     for (const group of inGroups(await Promise.all(pushes), { weight: BYTES_PER_PUSH, weigh })) {
       const { refusals } = await this.#session.connection.call('queues/push', { pushes: group })
-      const refusal = refusals.find((it) => it !== null)
-      if (refusal) throw refusalError(refusal)
+      refused.push(...refusals.filter((it) => it !== null))
     }
+    return refused
   }
 
   async #lookUp(names: readonly string[]): Promise<Person[]> {

@@ -1,7 +1,7 @@
 /** Cutting data into encrypted blocks, and the references that put it together again. */
 import * as v from 'valibot'
 import type { BlockPointer } from '#shared/block'
-import { concatBytes, fromHex } from '#shared/bytes'
+import { concatBytes, fromHex, toHex } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
 import { limits } from '#shared/limits'
@@ -46,6 +46,8 @@ const FIXED_NONCE = new Uint8Array(NONCE_BYTES)
 /** Blocks are copied between organisations unchanged, so their scope names none. */
 const CHUNK_SCOPE: Scope = { label: 'block', authority: '', address: '' }
 
+const NOTHING = new Uint8Array()
+
 export interface Convergence {
   authority: string
   secret: Uint8Array
@@ -58,8 +60,10 @@ export async function* encryptChunks(
   convergence: Convergence | null,
 ): AsyncGenerator<{ handle: string; bytes: Uint8Array }> {
   for await (const content of cut(data)) {
-    const converges = convergence && reference.size + content.length >= CONVERGENT_FROM_BYTES
-    const key = converges ? await convergentKey(content, convergence) : randomKey()
+    // A short last chunk is easy to guess on its own, so its key depends on the chunk before it.
+    const after = content.length < CONVERGENT_FROM_BYTES ? reference.chunks.at(-1)?.key : NOTHING
+    const key =
+      convergence && after ? await convergentKey(content, after, convergence) : randomKey()
     const bytes = encrypt(key, CHUNK_SCOPE, content, FIXED_NONCE)
     const handle = await hash(bytes)
     reference.chunks.push({ handle, key })
@@ -87,11 +91,12 @@ export function decryptChunk({ handle, key, length }: Chunk, block: Uint8Array):
 
 async function convergentKey(
   content: Uint8Array,
+  after: Uint8Array,
   { authority, secret }: Convergence,
 ): Promise<Uint8Array> {
   return deriveKey(
     secret,
-    { label: 'convergent', authority, address: '' },
+    { label: 'convergent', authority, address: toHex(after) },
     fromHex(await hash(content)),
   )
 }
