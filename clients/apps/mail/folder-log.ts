@@ -39,6 +39,7 @@ const FolderRecord = v.variant('type', [
   }),
   v.object({ type: v.literal('remove'), uids: v.array(Count) }),
   v.object({ type: v.literal('validity'), uidValidity: Count }),
+  v.object({ type: v.literal('close') }),
 ])
 export type FolderRecord = v.InferOutput<typeof FolderRecord>
 
@@ -49,6 +50,8 @@ export interface FolderState {
   modSeq: number
   /** By UID, in rising order. */
   entries: Map<number, Entry>
+  /** The folder has been deleted, so mail that was put in it would be lost. */
+  closed?: boolean
 }
 
 const Saved = v.object({
@@ -56,6 +59,7 @@ const Saved = v.object({
   uidNext: Count,
   modSeq: Count,
   entries: v.array(Entry),
+  closed: v.optional(v.boolean()),
 })
 
 /** `uidValidity` stands until a record sets another. */
@@ -89,6 +93,10 @@ function apply(state: FolderState, record: FolderRecord): void {
       return
     case 'remove':
       for (const uid of record.uids) state.entries.delete(uid)
+      return
+    case 'close':
+      state.entries.clear()
+      state.closed = true
       return
     case 'validity':
       state.uidValidity = record.uidValidity

@@ -1,5 +1,6 @@
-import { type Holding, type Log, newId, type Ringpost, RingpostError } from '#sdk'
+import { type Holding, type Log, limits, newId, type Ringpost, RingpostError } from '#sdk'
 import { concatBytes, toUtf8 } from '#shared/bytes'
+import { encode } from '#shared/cbor'
 import { inGroups, unique, zip } from '#shared/collections'
 import { changeFlags, type FlagMode, flagFrom } from './flags.ts'
 import {
@@ -15,6 +16,7 @@ import { summarize } from './mime/index.ts'
 
 /** Keeps each write, and each record, well inside the limits. */
 const ENTRIES_PER_WRITE = 500
+const BYTES_PER_WRITE = 4 * limits.frameBytes
 const UIDS_PER_RECORD = 50_000
 
 export interface Addition {
@@ -43,7 +45,8 @@ export class Folder {
   }
 
   async get(uid: number): Promise<Message> {
-    return messageOf(await this.entry(uid))
+    await this.log.read()
+    return messageOf(this.#entry(uid))
   }
 
   /** The message's bytes: our trace lines if it was delivered, and then exactly what was sent. */
@@ -97,21 +100,42 @@ export class Folder {
     return target.#adopt(this.#entries(uids).map((entry) => ({ ...entry, origin: undefined })))
   }
 
-  /** Copies and then deletes. If it is cut short both folders have the mail, until it is repeated. */
+  /**
+   * Copies and then deletes. If it is cut short both folders may have the mail. Repeating it is
+   * safe, however far it got, and returns the same UIDs.
+   */
   async move(uids: number[], target: Folder): Promise<number[]> {
-    await this.log.read()
-    const entries = this.#entries(uids)
-    const moved = await target.#adopt(
-      entries.map((it) => ({ ...it, origin: `${this.id}/${it.uid}` })),
-    )
-    await this.#remove(uids)
-    return moved
+    const { entries } = await this.log.read()
+    const originOf = (uid: number): string => `${this.id}/${uid}`
+    const here = unique(uids).flatMap((uid) => entries.get(uid) ?? [])
+    const whole = here.length === unique(uids).length
+    const places = whole
+      ? new Map<string | undefined, number>()
+      : uidsByOrigin(await target.log.read())
+    const left = new Set(here.map(({ uid }) => uid))
+    const unknown = uids.find((uid) => !left.has(uid) && !places.has(originOf(uid)))
+    if (unknown !== undefined) throw noSuchMessage(unknown)
+
+    const copies = await target.#adopt(here.map((it) => ({ ...it, origin: originOf(it.uid) })))
+    for (const [{ uid }, copy] of zip(here, copies)) places.set(originOf(uid), copy)
+    await this.#remove([...left])
+    return unique(uids).map((uid) => places.get(originOf(uid)) as number)
   }
 
   /** Deletes for good. */
   async delete(uids: number[]): Promise<void> {
     await this.log.read()
     await this.#remove(this.#entries(uids).map(({ uid }) => uid))
+  }
+
+  /** Deletes all the mail for good, and refuses any more, from any device. */
+  async close(): Promise<void> {
+    let removed: Entry[] = []
+    await this.log.update(({ entries, closed }) => {
+      removed = [...entries.values()]
+      return closed ? [] : [{ type: 'close' }]
+    })
+    await this.#release(removed)
   }
 
   async #adopt(originals: NewEntry[]): Promise<number[]> {
@@ -127,9 +151,15 @@ export class Folder {
 
   async #addAll(entries: NewEntry[]): Promise<number[]> {
     const uids: number[] = []
-    for (const group of inGroups(entries, { count: ENTRIES_PER_WRITE })) {
+    const weigh = (entry: NewEntry): number => encode(entry).length
+    for (const group of inGroups(entries, {
+      count: ENTRIES_PER_WRITE,
+      weight: BYTES_PER_WRITE,
+      weigh,
+    })) {
       let assigned: number[] = []
       await this.log.update((state) => {
+        if (state.closed) throw new RingpostError('not_found', 'The folder has been deleted')
         const present = group.some(({ origin }) => origin) ? uidsByOrigin(state) : undefined
         let next = state.uidNext
         assigned = group.map(({ origin }) => (origin && present?.get(origin)) || next++)
@@ -171,8 +201,12 @@ export class Folder {
   #entry(uid: number): Entry {
     const entry = this.log.state.entries.get(uid)
     if (entry) return entry
-    throw new RingpostError('not_found', `The folder has no message with UID ${uid}`)
+    throw noSuchMessage(uid)
   }
+}
+
+function noSuchMessage(uid: number): RingpostError {
+  return new RingpostError('not_found', `The folder has no message with UID ${uid}`)
 }
 
 export function holdingOf({ manifest, shareable, hold }: NewEntry): Holding {

@@ -65,8 +65,8 @@ export class Folders {
   async delete(typed: string): Promise<void> {
     checkNotStandard(folderName(typed))
     const folder = await this.open(typed)
+    await folder.close()
     await this.#index.append([{ type: 'delete', id: folder.id }])
-    await folder.delete((await folder.list()).map(({ uid }) => uid))
   }
 }
 
