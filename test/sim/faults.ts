@@ -19,6 +19,7 @@ export const faultNames = [
   'killNode',
   'stopRegister',
   'wipeRegister',
+  'strikeAtChange',
   'killEdge',
   'killMender',
   'loseAlarm',
@@ -87,14 +88,32 @@ export class Faults implements Record<Fault, () => void> {
   }
 
   killNode() {
-    const name = this.#lose()
+    const name = this.#world.register.stored && this.#lose()
     if (!name) return
     this.#dead.add(name)
     this.#world.network.down.set(name, this.#world.random.pick(['hang', 'throw']))
   }
 
+  /** A dead node might hold the deciding copy of a new map, so it is not promised to survive that. */
   wipeRegister() {
-    this.#world.register.stored = null
+    const world = this.#world
+    const living = world.members.filter((name) => !this.#dead.has(name))
+    const spreading = living.some((it) => world.node(it).description.map?.epoch !== world.map.epoch)
+    if (this.#dead.size === 0 || !spreading) world.register.stored = null
+  }
+
+  /** Waits for the map's next change, and strikes before the news has spread. */
+  strikeAtChange() {
+    const { register, random, scheduler } = this.#world
+    const blows = random.sample(['wipeRegister', 'killMender', 'partition', 'resize'] as const, 2)
+    const disarm = () => {
+      register.onChange = () => {}
+    }
+    register.onChange = () => {
+      disarm()
+      for (const blow of blows) scheduler.after(random.spread(20), () => this[blow]())
+    }
+    this.#forAWhile(disarm)
   }
 
   killEdge() {

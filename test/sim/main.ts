@@ -1,17 +1,24 @@
-/** `npm run sim -- --seeds N [--from S] [--trace]` */
+/** `npm run sim -- --seeds N [--from S] [--profile NAME] [--trace]` */
 import { parseArgs } from 'node:util'
+import { type Profile, profiles } from './plan.ts'
 import { simulate } from './simulate.ts'
 
 const { values } = parseArgs({
   options: {
     seeds: { type: 'string', default: '1000' },
     from: { type: 'string', default: '1' },
+    profile: { type: 'string', default: 'mixed' },
     trace: { type: 'boolean', default: false },
   },
 })
 const [seeds, from] = [Number(values.seeds), Number(values.from)]
 if (!Number.isSafeInteger(seeds) || !Number.isSafeInteger(from) || seeds < 1) {
   console.error('--seeds and --from take whole numbers, and --seeds at least 1')
+  process.exit(2)
+}
+
+if (!Object.hasOwn(profiles, values.profile)) {
+  console.error(`--profile takes one of ${Object.keys(profiles).join(', ')}`)
   process.exit(2)
 }
 
@@ -25,7 +32,11 @@ function printTrace(...parts: unknown[]) {
 const began = performance.now()
 let failed = 0
 for (let seed = from; seed < from + seeds; seed++) {
-  const failure = await simulate(seed, {}, values.trace ? printTrace : undefined)
+  const failure = await simulate(
+    seed,
+    values.profile as Profile,
+    values.trace ? printTrace : undefined,
+  )
   if (failure) {
     failed++
     console.log(failure.report)

@@ -2,7 +2,7 @@ import { MINUTE } from '#shared/limits'
 import { LEASE_SKEW_MS } from '../../workers/protocol/batch-state.ts'
 import type { Founding } from '../../workers/quorum/runtime.ts'
 import { type Fault, faultNames } from './faults.ts'
-import type { Weather } from './world/network.ts'
+import { CALM, type Weather } from './world/network.ts'
 import { Random } from './world/random.ts'
 
 export interface Plan {
@@ -19,6 +19,48 @@ export interface Plan {
   /** Weeks pass between one storm and the next. */
   storms: number
 }
+
+const THREE_NODES: Founding = { k: 3, nodes: 3, regions: [] }
+
+/** Each overrides part of every seed's plan, to reach races that are rare in the mix. */
+export const profiles = {
+  mixed: {},
+  /** Writers collide, while old repairs keep arriving. */
+  contention: {
+    founding: THREE_NODES,
+    workloads: ['heads'],
+    steps: 24,
+    pauseMs: 10,
+    weather: { ...CALM, lost: 0.1, late: 0.1, echoed: 0.7 },
+    faults: ['repairNow'],
+    storms: 1,
+  },
+  /** Writes reach bare majorities, and nodes are wiped under them. */
+  wipes: {
+    founding: THREE_NODES,
+    pauseMs: 300,
+    weather: { ...CALM, lost: 0.25 },
+    faults: ['wipeNode', 'wipeNode', 'partition'],
+    storms: 1,
+  },
+  /** The map changes without pause, and the object that holds it keeps failing. */
+  churn: {
+    pauseMs: 100,
+    faults: [
+      'resize',
+      'resize',
+      'resize',
+      'wipeRegister',
+      'strikeAtChange',
+      'stopRegister',
+      'killMender',
+      'wipeNode',
+    ],
+    faultsPerStorm: 20,
+    storms: 1,
+  },
+} satisfies Record<string, Partial<Plan>>
+export type Profile = keyof typeof profiles
 
 /** Each seed leaves some faults out, since the rest then bite deeper than all at once would. */
 export function planFor(seed: number): Plan {
@@ -48,6 +90,7 @@ export function planFor(seed: number): Plan {
       lost: rate(),
       late: rate(),
       duplicated: rate(),
+      echoed: rate(),
       unanswered: rate(),
       overloaded: rate() / 8,
     },

@@ -3,7 +3,7 @@ import { DAY, MINUTE } from '#shared/limits'
 import { checkAsleep, checkBackOff, converge } from './checkers/ring-health.ts'
 import { type Property, Violation } from './checkers/violation.ts'
 import { Faults } from './faults.ts'
-import { type Plan, planFor } from './plan.ts'
+import { type Plan, type Profile, planFor, profiles } from './plan.ts'
 import { BlockWorkload } from './workloads/blocks.ts'
 import { HeadWorkload } from './workloads/heads.ts'
 import { QueueWorkload } from './workloads/queue.ts'
@@ -19,13 +19,13 @@ export interface Failure {
   report: string
 }
 
-/** Runs one seed. `profile` overrides parts of its plan, to aim at one kind of bug. */
+/** Runs one seed. Returns null if every check passed. */
 export async function simulate(
   seed: number,
-  profile: Partial<Plan> = {},
+  profile: Profile = 'mixed',
   trace?: Trace,
 ): Promise<Failure | null> {
-  const plan = { ...planFor(seed), ...profile }
+  const plan = { ...planFor(seed), ...profiles[profile] }
   const world = new World({ seed, trace, ...plan })
   world.trace?.(plan)
   try {
@@ -34,7 +34,7 @@ export async function simulate(
   } catch (error) {
     const known = error instanceof Violation
     const cause = known || !(error instanceof Error) ? messageOf(error) : error.stack
-    const replay = `npm run sim -- --from ${seed} --seeds 1 --trace`
+    const replay = `npm run sim -- --profile ${profile} --from ${seed} --seeds 1 --trace`
     const report = `Seed ${seed} failed. ${cause}\n  Replay it with: ${replay}`
     return { seed, property: known ? error.property : 'crash', report }
   } finally {

@@ -16,7 +16,9 @@ interface Entry {
   name: string
   batch: Batch
   index: number
-  pushed: boolean
+  pushedAt: number
+  /** Whether an acknowledgement was sent, answered or not. */
+  done: boolean
   acknowledgedAt: number
   tenures: Tenure[]
 }
@@ -32,29 +34,31 @@ export class QueueLedger {
     this.#ordered = ordered
   }
 
-  /** Entries that were pushed, will never expire, and are not acknowledged. */
-  get owed() {
-    return this.#entries.filter(
-      (it) => it.pushed && it.batch.expires === null && it.acknowledgedAt === Infinity,
-    )
-  }
-
   sent(batch: Batch) {
     const entries = Array.from({ length: batch.count }, (_, index) => {
       const name = `${batch.id}#${index}`
-      return { name, batch, index, pushed: false, acknowledgedAt: Infinity, tenures: [] }
+      const never = { pushedAt: Infinity, acknowledgedAt: Infinity }
+      return { name, batch, index, ...never, done: false, tenures: [] }
     })
     this.#batches.set(batch.id, entries)
   }
 
   pushed(batch: Batch) {
-    for (const entry of this.#batches.get(batch.id) ?? []) entry.pushed = true
+    for (const entry of this.#batches.get(batch.id) ?? []) entry.pushedAt = this.#world.now
+  }
+
+  /** A pop said that nothing is there, and that nothing will fall due. */
+  foundEmpty(began: number) {
+    const lost = this.#entries.find(
+      ({ pushedAt, batch, done }) => pushedAt < began && batch.expires === null && !done,
+    )
+    check(!lost, 'durability', `${lost?.name} was pushed, and a pop found the queue empty`)
   }
 
   /** Checks what a peek or a pop returned, and lists its entries in the queue's order. */
   shown(picks: Pick[], began: number) {
     const { now, skewMs } = this.#world
-    const shown = picks.flatMap(({ batchId, attempt, entries }) =>
+    return picks.flatMap(({ batchId, attempt, entries }) =>
       indexesOf(toMask(entries)).map((index) => {
         const entry = this.#batches.get(batchId)?.[index]
         check(entry, 'authenticity', `${batchId}#${index} was never pushed`)
@@ -65,7 +69,6 @@ export class QueueLedger {
         return { entry, attempt }
       }),
     )
-    return shown
   }
 
   leased(picks: Pick[], began: number, until: number) {
@@ -93,6 +96,10 @@ export class QueueLedger {
 
   givenUp(tenure: Tenure) {
     tenure.until = Math.min(tenure.until, this.#world.now)
+  }
+
+  acknowledging({ entry }: Tenure) {
+    entry.done = true
   }
 
   acknowledged({ entry }: Tenure) {

@@ -50,6 +50,7 @@ export class Consumer {
     if (!answer) return world.now
     const { picks, batches, lease, nextDue } = answer.value
     world.trace?.('popped', this.#id, picks, lease, nextDue)
+    if (picks.length === 0 && nextDue === null) this.#ledger.foundEmpty(began)
     if (!lease || picks.length === 0) return nextDue
     const whole = picks.every(({ batchId }) => batches.some(({ id }) => id === batchId))
     check(whole, 'durability', 'an entry was delivered without its batch')
@@ -69,6 +70,7 @@ export class Consumer {
   }
 
   async #acknowledge(held: Held, tenures: Tenure[]) {
+    for (const tenure of tenures) this.#ledger.acknowledging(tenure)
     await this.#world.insist((view) => acknowledge(view, this.#lane, tenures.map(pickOf)))
     this.#world.trace?.('acknowledged', tenures.map(pickOf))
     for (const tenure of tenures) this.#ledger.acknowledged(tenure)

@@ -16,22 +16,25 @@ export class Isolate {
 
   #runtime(world: World, now: () => number): Runtime {
     const { network, scheduler, random, register } = world
-    const call = <T>(to: string, what: unknown, serve: () => T) =>
-      network.call(this, to, () => {
+    const call = <T>(to: string, kind: string, what: unknown, serve: () => T) =>
+      network.call(this, to, kind, () => {
         const reply = serve()
-        world.trace?.(`${this.name} > ${to}`, what, reply)
+        world.trace?.(`${this.name} > ${to}`, kind, what, reply)
         return reply
       })
     return {
       founding: world.founding,
       vouch: world.notary,
       register: {
-        read: () => call(REGISTER, 'read', () => register.stored),
+        read: () => call(REGISTER, 'read', '', () => register.stored),
         replace: (expected, map) =>
-          call(REGISTER, { expected, map }, () => register.replace(expected, map)),
+          call(REGISTER, 'replace', { expected, map }, () => register.replace(expected, map)),
       },
-      send: ({ name }, message) => call(name, message, () => world.node(name).receive(message)),
-      wake: (name) => call(`mender of ${name}`, 'wake', () => world.mender(name).wake()),
+      send: ({ name }, message) => {
+        const kind = message.type === 'call' ? message.operation : message.type
+        return call(name, kind, message, () => world.node(name).receive(message))
+      },
+      wake: (name) => call(`mender of ${name}`, 'wake', '', () => world.mender(name).wake()),
       now,
       setTimer: (ms, callback) => scheduler.after(ms, () => this.alive && callback()),
       random: () => random.next(),

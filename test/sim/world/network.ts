@@ -2,7 +2,7 @@ import type { Random } from './random.ts'
 import type { Scheduler } from './scheduler.ts'
 
 /** The chance of each mishap, per call. */
-export const CALM = { lost: 0, late: 0, duplicated: 0, unanswered: 0, overloaded: 0 }
+export const CALM = { lost: 0, late: 0, duplicated: 0, echoed: 0, unanswered: 0, overloaded: 0 }
 export type Weather = typeof CALM
 
 export const MAX_LATENESS_MS = 20_000
@@ -18,6 +18,8 @@ export class Network {
   readonly down = new Map<string, 'hang' | 'throw' | 'overloaded'>()
   /** Links that are cut, as `from>to`. */
   readonly cuts = new Set<string>()
+  /** For each object, the last call of each kind that reached it. */
+  readonly #served = new Map<string, Map<string, { time: number; again: () => void }>>()
   readonly #scheduler: Scheduler
   readonly #random: Random
 
@@ -27,7 +29,7 @@ export class Network {
   }
 
   /** `serve` runs at the far end: never, once or twice. The promise may never settle. */
-  call<T>(caller: { name: string; alive: boolean }, to: string, serve: () => T) {
+  call<T>(caller: { name: string; alive: boolean }, to: string, kind: string, serve: () => T) {
     const random = this.#random
     return new Promise<T>((resolve, reject) => {
       const answer = (settle: () => void) => this.#travel(() => caller.alive && settle())
@@ -43,6 +45,7 @@ export class Network {
         if (this.cuts.has(`${caller.name}>${to}`)) return
         if (random.chance(lost)) return fail(random.pick(['hang', 'throw', 'throw']))
         if (random.chance(overloaded)) return fail('overloaded')
+        this.#echo(to, kind, arrive)
         try {
           const reply = serve()
           if (random.chance(unanswered)) fail(random.pick(['hang', 'throw', 'throw']))
@@ -58,6 +61,18 @@ export class Network {
         this.#scheduler.after(random.spread(MAX_LATENESS_MS), arrive)
       }
     })
+  }
+
+  /** A duplicate aimed between two calls, where one at a random time would seldom land. */
+  #echo(to: string, kind: string, again: () => void) {
+    const { now } = this.#scheduler
+    const served = this.#served.get(to) ?? new Map()
+    this.#served.set(to, served)
+    if (served.size > 0 && this.#random.chance(this.weather.echoed)) {
+      const earlier = this.#random.pick([...served.values()])
+      if (now - earlier.time < MAX_LATENESS_MS) this.#scheduler.after(0, earlier.again)
+    }
+    if (served.get(kind)?.again !== again) served.set(kind, { time: now, again })
   }
 
   #travel(arrive: () => void) {
