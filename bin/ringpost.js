@@ -2,7 +2,7 @@
 // Runs the command line, on the Node that comes with the package if the system's is too old.
 import { spawn } from 'node:child_process'
 import { existsSync } from 'node:fs'
-import { createRequire } from 'node:module'
+import Module, { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
 
 const RELAUNCHED = 'RINGPOST_RELAUNCHED'
@@ -19,6 +19,8 @@ async function run() {
     if (process.connected) process.channel.unref()
     else die()
   }
+  // Otherwise most of a short command's time goes on compiling it.
+  Module.enableCompileCache()
   // Node runs TypeScript only outside node_modules, so an installed package has no source.
   const source = new URL('../clients/cli/main.ts', import.meta.url)
   await import(existsSync(source) ? source.href : '../dist/cli.js')
