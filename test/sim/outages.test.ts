@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest'
 import { sum } from '#shared/collections'
 import { DAY, HOUR, MINUTE, SECOND } from '#shared/limits'
+import { TOMBSTONE } from '../../workers/protocol/batch-state.ts'
+import { batchPlace } from '../../workers/protocol/item.ts'
 import { getBlocks, putBlocks } from '../../workers/quorum/blocks.ts'
 import { readHeads, writeHead } from '../../workers/quorum/heads.ts'
 import { push } from '../../workers/quorum/queues.ts'
@@ -140,6 +142,21 @@ test('nodes that leave end up empty, and still lead a search to the map', () =>
     world.register.stored = null
     for (const edge of world.edges) edge.kill()
     await expectFullService(world, stock)
+  }))
+
+test('tombstones are collected, though each replica got its own at another time', () =>
+  scenario(async (world, { lane, batch }) => {
+    const place = batchPlace(lane, batch.id)
+    await world.sleep(20 * DAY)
+    for (const node of world.nodes.values()) {
+      const { items } = node
+      items.merge(place, TOMBSTONE)
+      items.finish()
+      await world.mender(node.name).loop.hurry()
+      await world.sleep(8 * HOUR)
+    }
+    await world.sleep(4 * DAY)
+    for (const { items } of world.nodes.values()) expect(items.get(place)).toBeNull()
   }))
 
 test('repair reads in proportion to the differences', () =>

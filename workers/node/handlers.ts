@@ -47,7 +47,8 @@ export const handlers: Handlers = {
   },
 
   collectable(items, { after }) {
-    return { items: items.collectable(after, ITEMS_PER_PAGE) }
+    const page = items.collectable(after, ITEMS_PER_PAGE)
+    return { items: page, more: page.length === ITEMS_PER_PAGE }
   },
 
   forget(items, place) {

@@ -16,7 +16,7 @@ const migrations: string[][] = [
     // Apart from the items, so that a lease or a promise does not rewrite a large row.
     'CREATE TABLE payloads (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL)',
     'CREATE INDEX waiting_batches ON items (range, id) WHERE waiting > 0',
-    'CREATE INDEX collectable_items ON items (collect_at) WHERE collect_at IS NOT NULL',
+    'CREATE INDEX collectable_items ON items (collect_at, id) WHERE collect_at IS NOT NULL',
     'CREATE TABLE digests (page TEXT PRIMARY KEY, slots BLOB NOT NULL) WITHOUT ROWID',
   ],
 ]

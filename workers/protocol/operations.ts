@@ -58,7 +58,10 @@ const outputs = {
   revise: v.object({ granted: Entries }),
   depth: v.object({ entries: Count }),
   digests: v.object({ ranges: v.record(Range, Digest), bytes: Count }),
-  collectable: v.object({ items: v.array(v.object({ range: Range, id: ItemId, time: Time })) }),
+  collectable: v.object({
+    items: v.array(v.object({ range: Range, id: ItemId, time: Time })),
+    more: v.boolean(),
+  }),
   forget: v.null(),
 }
 

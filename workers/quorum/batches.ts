@@ -43,6 +43,16 @@ export function sizeOf(states: Answers<BatchState>): number {
 
 /** Too old to be a push under way, and unknown to a majority: its tombstones were collected. */
 export function isRevenant(view: View, batchId: string, states: Answers<BatchState>): boolean {
-  const old = readBatchId(batchId).time + limits.pushAgeMs < view.runtime.now()
-  return old && states.confirmed(({ header, acked }) => header === null && acked === '0')
+  const unknown = ({ header, acked }: BatchState): boolean => header === null && acked === '0'
+  return isTooOldToPush(view, batchId) && states.confirmed(unknown)
+}
+
+/** No replica has the batch, and it can't be pushed again, so its tombstones may go. */
+export function isSpent(view: View, batchId: string, states: Answers<BatchState>): boolean {
+  const gone = states.complete && states.values.every(({ header }) => header === null)
+  return gone && isTooOldToPush(view, batchId)
+}
+
+function isTooOldToPush(view: View, batchId: string): boolean {
+  return readBatchId(batchId).time + limits.pushAgeMs < view.runtime.now()
 }

@@ -22,7 +22,7 @@ import {
   type State,
 } from '../protocol/item.ts'
 import type { Answers } from '../quorum/answers.ts'
-import { fetchBatches, isRevenant } from '../quorum/batches.ts'
+import { fetchBatches, isRevenant, isSpent } from '../quorum/batches.ts'
 import { wantedBlock } from '../quorum/blocks.ts'
 import { acceptedOf, decide, headIn, highestPromise, voteKey } from '../quorum/paxos.ts'
 import { fetchPayloads } from '../quorum/payloads.ts'
@@ -160,7 +160,9 @@ async function batchRemedies(
     remedy.state = mergeBatchStates(pushed(batch), remedy.state)
     remedy.payload = batch.signed
   }
-  return batches.map(({ remedy }) => {
+  return batches.map(({ place, states, remedy }) => {
+    // Replicas forget at different times, and would hand a tombstone round for ever.
+    if (purpose === 'repair' && isSpent(view, batchIdOf(place.id), states)) return null
     const { header, acked, claims } = remedy.state
     return header || acked !== '0' || claims.length > 0 ? remedy : null
   })

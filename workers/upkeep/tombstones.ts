@@ -1,4 +1,4 @@
-import { zip } from '#shared/collections'
+import { only, zip } from '#shared/collections'
 import type { Inputs } from '../protocol/operations.ts'
 import type { View } from '../quorum/view.ts'
 
@@ -16,7 +16,8 @@ export async function collectTombstones(
   after: TombstoneCursor,
 ): Promise<TombstoneCursor | null> {
   const outcome = await view.call(node, 'collectable', [{ after }])
-  const due = ('outputs' in outcome && outcome.outputs[0]?.items) || []
+  if ('failed' in outcome) return null
+  const { items: due, more } = only(outcome.outputs)
   const places = due.map(({ range, id }) => ({ range, id }))
   const reads = places.map((place) => ({ ...place, upTo: 0 }))
   const replies = await view.ask('read', reads, { enough: () => false, partial: true })
@@ -30,5 +31,5 @@ export async function collectTombstones(
     spent.flatMap(([input]) => view.replicasOf(input.range).map((node) => ({ node, input }))),
   )
   const last = due.at(-1)
-  return last ? { time: last.time, id: last.id } : null
+  return more && last ? { time: last.time, id: last.id } : null
 }
