@@ -2,6 +2,7 @@ import * as v from 'valibot'
 import { pathOf, type RequestOf, type ResponseOf, type RouteName, routes } from '#shared/api/index'
 import { CBOR_TYPE, ErrorBody, type Refusal } from '#shared/api/route'
 import type { Author } from '#shared/author'
+import { BODY_HASH_HEADER } from '#shared/body-hash'
 import { fromUtf8, unshared } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { formatCredential, requestSigningInput, TIME_HEADER } from '#shared/credential'
@@ -83,7 +84,7 @@ export class Transport {
     const time = this.now()
     const input = requestSigningInput({ authority, method: 'POST', url, time, by, bodyHash })
     const authorization = formatCredential({ by, time, signature: await signer.sign(input) })
-    return { 'content-type': CBOR_TYPE, authorization }
+    return { 'content-type': CBOR_TYPE, authorization, [BODY_HASH_HEADER]: bodyHash }
   }
 
   async #post(

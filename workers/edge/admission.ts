@@ -2,12 +2,14 @@
 
 import type { Caller as Required } from '#shared/api/route'
 import type { Author } from '#shared/author'
+import { BODY_HASH_HEADER } from '#shared/body-hash'
 import { parseCredential, requestSigningInput } from '#shared/credential'
 import { type Entry, hasDevice } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
-import { limits, SECOND } from '#shared/limits'
+import { type Limit, limits, SECOND } from '#shared/limits'
 import { nameOf } from '#shared/names'
+import { Recent } from '#shared/recent'
 import { verify } from '#shared/signature'
 import type { Services } from '../platform/services.ts'
 import { checkDeclaredLength, readBody } from './body.ts'
@@ -18,6 +20,8 @@ import { RateLimiter } from './rate-limiter.ts'
 export const ENTRY_MAX_AGE_MS = 30 * SECOND
 
 const rates = new RateLimiter(limits.requestsPerSecond)
+/** Devices that were admitted lately. A stranger's flood from their address does not stop them. */
+const familiarDevices = new Recent<string, true>(10_000)
 
 export async function admit(
   request: Request,
@@ -26,41 +30,80 @@ export async function admit(
 ): Promise<{ caller: Caller; body: Uint8Array }> {
   checkDeclaredLength(request, 'requestBytes')
   const now = Date.now()
-  // Until a signature has been checked, only the network address says who is spending.
-  const stranger = `address ${request.headers.get('cf-connecting-ip')}`
+  // Until a signature has been traced to someone, only the network address says who is spending.
+  const chargeAddress = (): void =>
+    rates.spend(`address ${request.headers.get('cf-connecting-ip')}`, now)
   if (required === 'anyone') {
-    rates.spend(stranger, now)
+    chargeAddress()
     return { caller: { type: 'anyone' }, body: await readBody(request, 'strangerRequestBytes') }
   }
 
+  const { by, body } = await authenticate(request, services.authority, now).catch((error) => {
+    chargeAddress()
+    throw error
+  })
+  const device = `${by.account} ${by.key}`
+  const familiar = by.account ? familiarDevices.get(device) : by.key === services.authority
+  if (familiar) rates.spend(by.account ?? 'authority', now)
+  else chargeAddress()
+  const caller = await identify(by, services).catch((error: unknown) => {
+    // A device that was removed must not go on spending its account's allowance.
+    familiarDevices.delete(device)
+    throw error
+  })
+  if (caller.type === 'member') familiarDevices.set(device, true)
+  checkRank(caller, required)
+  return {
+    caller,
+    body: await body(caller.type === 'key' ? 'strangerRequestBytes' : 'requestBytes'),
+  }
+}
+
+/**
+ * Checks the signature. A request that declares its body's hash is checked without the body, which
+ * is then read only once its size can be judged by who sent it. Any other may be a stranger's.
+ */
+async function authenticate(
+  request: Request,
+  authority: string,
+  now: number,
+): Promise<{ by: Author; body: (limit: Limit) => Promise<Uint8Array> }> {
   const { by, time, signature } = parseCredential(request.headers.get('authorization') ?? undefined)
   if (Math.abs(time - now) > limits.clockSkewMs) {
     throw new RingpostError('clock_skew', "The request's time is too far from the edge's clock")
   }
-  const caller = await identify(by, services, () => rates.spend(stranger, now))
-  checkRank(caller, required)
+  const check = async (bodyHash: string): Promise<void> => {
+    const facts = {
+      authority,
+      method: request.method,
+      url: new URL(request.url),
+      time,
+      by,
+      bodyHash,
+    }
+    if (!(await verify(by.key, signature, requestSigningInput(facts)))) throw mismatch()
+  }
 
-  const known = caller.type !== 'key'
-  const body = await readBody(request, known ? 'requestBytes' : 'strangerRequestBytes')
-  const { authority } = services
-  const { method } = request
-  const facts = {
-    authority,
-    method,
-    url: new URL(request.url),
-    time,
-    by,
-    bodyHash: await hash(body),
+  const declared = request.headers.get(BODY_HASH_HEADER)
+  if (declared === null) {
+    const bytes = await readBody(request, 'strangerRequestBytes')
+    await check(await hash(bytes))
+    return { by, body: async () => bytes }
   }
-  if (!(await verify(by.key, signature, requestSigningInput(facts)))) {
-    throw new RingpostError('unauthenticated', 'The request does not match its signature')
+  await check(declared)
+  const body = async (limit: Limit): Promise<Uint8Array> => {
+    const bytes = await readBody(request, limit)
+    if ((await hash(bytes)) !== declared) throw mismatch()
+    return bytes
   }
-  rates.spend(known ? (by.account ?? 'authority') : stranger, now)
-  return { caller, body }
+  return { by, body }
 }
 
-/** `charge` is called before any lookup that a stranger could cause at will. */
-async function identify(by: Author, services: Services, charge: () => void): Promise<Caller> {
+function mismatch(): RingpostError {
+  return new RingpostError('unauthenticated', 'The request does not match its signature')
+}
+
+async function identify(by: Author, services: Services): Promise<Caller> {
   const { account, key } = by
   if (!account) return { type: key === services.authority ? 'authority' : 'key', key }
 
@@ -68,7 +111,6 @@ async function identify(by: Author, services: Services, charge: () => void): Pro
     (await services.directory.lookup([nameOf(account)], { maxAge, allowStale: true }))[0] ?? null
   let entry = await lookup(ENTRY_MAX_AGE_MS)
   if (!hasDevice(entry, account, key) || entry.suspended || entry.version < (by.version ?? 0)) {
-    charge()
     entry = entry && (await lookup(0))
   }
   if (!hasDevice(entry, account, key)) {

@@ -19,6 +19,7 @@ export class RateLimiter {
       const limit = `requestsPerSecond (${this.#perSecond})`
       throw new RingpostError('rate_limited', `The caller is over the limit ${limit}. Slow down`)
     }
-    this.#buckets.set(spender, { tokens: available - 1, at: now })
+    // Each request has its own clock, and time that was paid out must not be paid again.
+    this.#buckets.set(spender, { tokens: available - 1, at: Math.max(at, now) })
   }
 }
