@@ -1,9 +1,13 @@
 import type { Holding } from '#shared/block'
-import { sum } from '#shared/collections'
+import { sum, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
 import { checkLimit } from '#shared/limits'
+import { blockPlace } from '../../protocol/item.ts'
+import type { Outputs } from '../../protocol/operations.ts'
+import type { Answers } from '../../quorum/answers.ts'
 import { type Block, getBlocks, putBlocks, releaseHolds } from '../../quorum/blocks.ts'
+import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAccount } from '../caller.ts'
 import type { HandlersUnder } from '../handler.ts'
 
@@ -18,7 +22,11 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
       const message = `No hold names block ${unheld.handle}. It may have been damaged on its way`
       throw new RingpostError('malformed', message)
     }
-    await ring.run((view) => putBlocks(view, named, holdings))
+    for (const { handle } of named) held.delete(handle)
+    await ring.run(async (view) => {
+      await checkStored(view, [...held])
+      await putBlocks(view, named, holdings)
+    })
     return {}
   },
 
@@ -40,6 +48,20 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
 
 export function nameBlocks(blocks: Uint8Array[]): Promise<Block[]> {
   return Promise.all(blocks.map(async (bytes) => ({ handle: await hash(bytes), bytes })))
+}
+
+/** Asked first, so that a request which is refused leaves no holds and no blocks behind. */
+async function checkStored(view: View, handles: string[]): Promise<void> {
+  const isStored = ({ values }: Answers<Outputs['read']>): boolean =>
+    values.some(({ state }) => state)
+  const places = handles.map((handle) => ({ ...blockPlace(handle), upTo: 0 }))
+  for (const [handle, answers] of zip(
+    handles,
+    await view.ask('read', places, { enough: isStored }),
+  )) {
+    if (!isStored(answers))
+      throw new RingpostError('missing_block', `The ring has no block ${handle}`)
+  }
 }
 
 function heldHandles(holdings: Holding[]): Set<string> {
