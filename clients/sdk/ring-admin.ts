@@ -1,12 +1,13 @@
 import type { RequestOf, ResponseOf, RouteName } from '#shared/api/index'
 import type { RingProgress, RingStatus } from '#shared/api/ring'
+import { unique } from '#shared/collections'
 import { hasCode, isTransient, RingpostError } from '#shared/errors'
 import { MINUTE } from '#shared/limits'
 import type { Region } from '#shared/ring-map'
 import type { Session } from './session.ts'
 import { backOff, sleep } from './waiting.ts'
 
-/** How long a wait goes on while the ring does not answer. */
+/** How long a wait goes on while the ring does not answer, or reports a fault. */
 const PATIENCE_MS = MINUTE
 
 export interface WaitOptions {
@@ -44,10 +45,12 @@ export class RingAdmin {
   /** Runs every Mender now, and waits for them and for any replacement that they begin. */
   async repair(options: WaitOptions = {}): Promise<RingStatus> {
     for (;;) {
+      // A change that met a fault may be backing off, and is hurried like any other repair.
+      if ((await this.progress()).resizing) await this.#call('ring/repair', {})
       const { epoch } = await this.#settled(options)
       const { time } = await this.#call('ring/repair', {})
       const after = await this.#waitFor(
-        (it) => it.epoch !== epoch || it.menders.every(({ sweptFrom }) => sweptFrom >= time),
+        (it) => (it.epoch === epoch ? it.menders.filter(({ sweptFrom }) => sweptFrom < time) : []),
         options,
       )
       if (after.epoch === epoch) return this.status()
@@ -59,7 +62,8 @@ export class RingAdmin {
     options: WaitOptions,
   ): Promise<RingStatus> {
     // Removing a node may be just what a stalled change needs, so only additions wait their turn.
-    const before = change.remove.length > 0 ? await this.progress() : await this.#settled(options)
+    let before = await this.progress()
+    if (before.resizing && change.remove.length === 0) before = await this.#settled(options)
     const wanted = sizeAfter(await this.status()) + change.add.length - change.remove.length
     await this.#call('ring/change', { ...change, epoch: before.epoch }).catch(
       async (error: unknown) => {
@@ -72,28 +76,30 @@ export class RingAdmin {
   }
 
   #settled(options: WaitOptions): Promise<RingProgress> {
-    return this.#waitFor(({ resizing }) => resizing === null, options)
+    return this.#waitFor(({ resizing }) => (resizing ? [resizing] : []), options)
   }
 
+  /** Waits until no work is left, or until all that is left has been stuck for too long. */
   async #waitFor(
-    reached: (it: RingProgress) => boolean,
+    workLeft: (it: RingProgress) => { problem: string | null }[],
     { onProgress, signal }: WaitOptions,
   ): Promise<RingProgress> {
-    let heardAt = Date.now()
+    let wellAt = Date.now()
     for (let polls = 0; ; polls++) {
       try {
         const progress = await this.progress()
-        heardAt = Date.now()
-        if (reached(progress)) return progress
+        const left = workLeft(progress)
+        if (left.length === 0) return progress
         onProgress?.(progress)
+        const problems = left.map(({ problem }) => problem)
+        if (!problems.includes(null))
+          throw new RingpostError('unavailable', unique(problems).join('. '))
+        wellAt = Date.now()
       } catch (cause) {
-        if (!isTransient(cause) || polls === 0) throw cause
-        if (Date.now() > heardAt + PATIENCE_MS) {
-          throw new RingpostError(
-            cause.code,
-            `${cause.message}. The ring will carry on by itself`,
-            { cause },
-          )
+        if (!isTransient(cause)) throw cause
+        if (Date.now() > wellAt + PATIENCE_MS) {
+          const message = `${cause.message}. The ring will carry on by itself`
+          throw new RingpostError(cause.code, message, { cause })
         }
       }
       await sleep(backOff(polls, 50, 1000), signal)

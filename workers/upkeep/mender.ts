@@ -1,6 +1,9 @@
 import { DurableObject } from 'cloudflare:workers'
+import { RingpostError } from '#shared/errors'
 import type { Env } from '../platform/env.ts'
-import { servicesFor } from '../platform/services.ts'
+import { type Services, servicesFor } from '../platform/services.ts'
+import { within } from '../quorum/runtime.ts'
+import { CALL_DEADLINE_MS } from '../quorum/view.ts'
 import { MenderLoop, type MenderState } from './mender-loop.ts'
 
 /** One for each node, under the node's name, and one more that carries out resizing. */
@@ -36,4 +39,19 @@ export class Mender extends DurableObject<Env> {
       setAlarm: (time) => storage.setAlarm(time),
     })
   }
+}
+
+/** Calls a Mender with a deadline. However it fails, the error is `unavailable` and names it. */
+export async function askMender<T>(
+  { ring, mender }: Services,
+  name: string,
+  use: (mender: DurableObjectStub<Mender>) => PromiseLike<T>,
+): Promise<T> {
+  const call = mender(name, use).then(
+    (answer) => ({ answer }),
+    (cause: unknown) => ({ cause }),
+  )
+  const outcome = await within(ring.runtime, CALL_DEADLINE_MS, call)
+  if (outcome && 'answer' in outcome) return outcome.answer
+  throw new RingpostError('unavailable', `The Mender of ${name} did not answer`, outcome)
 }

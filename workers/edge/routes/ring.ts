@@ -1,10 +1,13 @@
+import type { RingProgress } from '#shared/api/ring'
 import { FORMAT_VERSION } from '#shared/cbor'
 import { sum } from '#shared/collections'
+import { messageOf } from '#shared/errors'
 import { nodesOf } from '#shared/ring-map'
 import { RESIZER } from '../../quorum/runtime.ts'
 import { beginChange } from '../../upkeep/map-changes.ts'
+import { askMender } from '../../upkeep/mender.ts'
 import { nodeStatuses } from '../../upkeep/status.ts'
-import type { HandlersUnder } from '../handler.ts'
+import type { Call, HandlersUnder } from '../handler.ts'
 
 export const ringHandlers: HandlersUnder<'ring'> = {
   'ring/hello': async (_request, { authority }) => ({ authority, format: FORMAT_VERSION }),
@@ -24,32 +27,40 @@ export const ringHandlers: HandlersUnder<'ring'> = {
     })
   },
 
-  async 'ring/progress'(_request, { ring, mender }) {
-    const map = await ring.registeredMap()
-    const menders = await Promise.all(
-      nodesOf(map).map(async ({ name }) => {
-        const { sweptFrom, problem } = await mender(name, (it) => it.state())
-        return { node: name, sweptFrom, problem }
-      }),
-    )
-    const common = { epoch: map.epoch, time: Date.now(), menders }
-    if (!map.target) return { ...common, resizing: null }
-    // Whoever is watching also restarts a resizer that a crash left without its alarm.
-    await ring.runtime.wake(RESIZER)
-    const { resize, problem } = await mender(RESIZER, (it) => it.state())
-    const { done, total } = resize?.epoch === map.epoch ? resize : { done: 0, total: 0 }
-    return { ...common, resizing: { done, total, problem } }
+  async 'ring/progress'(_request, call) {
+    const map = await call.ring.registeredMap()
+    const [menders, resizing] = await Promise.all([
+      Promise.all(nodesOf(map).map(({ name }) => sweepProgress(call, name))),
+      map.target ? resizeProgress(call, map.epoch) : null,
+    ])
+    return { epoch: map.epoch, time: Date.now(), menders, resizing }
   },
 
-  async 'ring/repair'(_request, { ring, mender }) {
-    const map = await ring.registeredMap()
+  async 'ring/repair'(_request, call) {
+    const map = await call.ring.registeredMap()
     const time = Date.now()
     const names = [...nodesOf(map).map(({ name }) => name), RESIZER]
-    await Promise.all(names.map((name) => mender(name, (it) => it.hurry())))
+    await Promise.all(names.map((name) => askMender(call, name, (it) => it.hurry())))
     return { time }
   },
 
   async 'ring/change'(change, { ring }) {
     return { epoch: (await beginChange(ring, change)).epoch }
   },
+}
+
+/** One silent Mender must not hide how far the others have come. */
+function sweepProgress(call: Call, node: string): Promise<RingProgress['menders'][number]> {
+  return askMender(call, node, (it) => it.state()).then(
+    ({ sweptFrom, problem }) => ({ node, sweptFrom, problem }),
+    (error: unknown) => ({ node, sweptFrom: 0, problem: messageOf(error) }),
+  )
+}
+
+async function resizeProgress(call: Call, epoch: number): Promise<RingProgress['resizing']> {
+  // Whoever is watching also restarts a resizer that a crash left without its alarm.
+  await askMender(call, RESIZER, (it) => it.wake())
+  const { resize, problem } = await askMender(call, RESIZER, (it) => it.state())
+  const { done, total } = resize?.epoch === epoch ? resize : { done: 0, total: 0 }
+  return { done, total, problem }
 }
