@@ -1,4 +1,6 @@
+import { decode } from '#shared/cbor'
 import { durableSql, RingNode } from '../../workers/node/ring-node.ts'
+import { lastingPart, State } from '../../workers/protocol/item.ts'
 import { clonedSize, meter, meteredSql, notePeak } from './faulty-meter.ts'
 
 /** Longer than any deadline, so a hang still ends by itself. */
@@ -6,10 +8,15 @@ const HANG_MS = 30_000
 
 /** By node. Local workerd runs a Worker and all its objects in one isolate, so they share this. */
 export const faults = new Map()
+/** A full node can't outgrow the size that it had when it was first found full. */
+export const capacities = new Map()
+export const nodesCalled = new Set()
 
 const failing = (properties) => () => {
   throw Object.assign(new Error('This node was told to fail'), properties)
 }
+
+export const hang = () => scheduler.wait(HANG_MS).then(failing({}))
 
 /** Changes each output of the calls that a node answers. */
 const lying = (change) => (answer) => {
@@ -22,9 +29,16 @@ const behaviours = {
   throw: failing({}),
   retryable: failing({ retryable: true }),
   overloaded: failing({ retryable: true, overloaded: true }),
-  hang: () => scheduler.wait(HANG_MS).then(failing({})),
+  hang,
   reset: (_answer, _message, ctx) => ctx.abort('This node was told to reset'),
+  'reset-once'(_answer, _message, ctx) {
+    faults.delete(ctx.id.name)
+    ctx.abort('This node was told to reset')
+  },
   'answer-lost': (answer) => failing({})(answer()),
+  /** Holds up a resize or a repair before the second half of the key space. */
+  'hang-on-later-listings': (answer, { operation, inputs }) =>
+    operation === 'list' && inputs.some(({ range }) => range >= '8') ? hang() : answer(),
   full: (answer) => answer(),
   'damage-payloads': lying((it) =>
     it.payload ? { ...it, payload: it.payload.map((byte) => byte ^ 1) } : it,
@@ -47,6 +61,7 @@ export const faultNames = Object.keys(behaviours)
 export class FaultyNode extends RingNode {
   async receive(message) {
     const { name } = this.ctx.id
+    nodesCalled.add(name)
     meter.calls[name] = (meter.calls[name] ?? 0) + 1
     notePeak('rpcBytes', clonedSize(message))
     const answer = () => super.receive(message)
@@ -54,6 +69,14 @@ export class FaultyNode extends RingNode {
     const reply = await behave(answer, message, this.ctx)
     notePeak('rpcBytes', clonedSize(reply))
     return reply
+  }
+
+  /** What the node stores, apart from promises and leases, which bind nobody for long. */
+  contents() {
+    return [...this.ctx.storage.sql.exec('SELECT id, state FROM items')].flatMap((row) => {
+      const state = decode(State, new Uint8Array(row.state), 'an item')
+      return state.accepted === null ? [] : `${row.id} ${lastingPart(state)}`
+    })
   }
 
   /** Never returns: the object is reset, so that nothing of it lives on in memory. */
@@ -72,8 +95,11 @@ export class FaultyNode extends RingNode {
     return {
       ...sql,
       run(statement, ...parameters) {
-        if (faults.get(id.name) === 'full' && statement.startsWith('INSERT')) overflow(storage.sql)
-        return sql.run(statement, ...parameters)
+        if (faults.get(id.name) !== 'full') return sql.run(statement, ...parameters)
+        if (!capacities.has(id.name)) capacities.set(id.name, sql.sizeInBytes())
+        const rows = sql.run(statement, ...parameters)
+        if (sql.sizeInBytes() > capacities.get(id.name)) overflow(storage.sql)
+        return rows
       },
     }
   }

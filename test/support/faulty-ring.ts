@@ -1,4 +1,6 @@
 import { fileURLToPath } from 'node:url'
+import { loadProfile } from '../../clients/sdk/local/profile.ts'
+import { Session } from '../../clients/sdk/session.ts'
 import { startRing } from './ring.ts'
 
 export const FAULTY_WORKER = fileURLToPath(new URL('faulty-worker.ts', import.meta.url))
@@ -20,8 +22,20 @@ export async function startFaultyRing(options = {}) {
     wipe: (node) => control('wipe', node),
     alarmTime: (mender) => control('alarmTime', mender),
     loseAlarm: (mender) => control('loseAlarm', mender),
+    /** A line for each item that any node stores. */
+    contents: () => control('contents'),
+    /** Serves each `[times, request]` while the clock stands still. Gives each one's last answer. */
+    atOneInstant: (...series) =>
+      control(
+        'atOneInstant',
+        ...series.map(([times, it]) => [times, { ...it, body: [...it.body] }]),
+      ),
     /** What the object's SQLite file is named after. */
     objectId: (binding, name) => control('objectId', binding, name),
+
+    /** The inside of the SDK, for making a device's requests by hand. */
+    session: async (storage, more = {}) =>
+      Session.open(await loadProfile(storage), { storage, retries: 0, ...more }),
 
     /** What the whole ring spent while `work` ran. `faulty-meter.ts` explains the fields. */
     async measure(work) {
