@@ -17,7 +17,13 @@ const decodeOptions: cborg.DecodeOptions = {
 
 /** Deterministic CBOR: equal values give equal bytes. */
 export function encode(value: unknown): Uint8Array {
-  return cborg.encode(value, encodeOptions)
+  try {
+    return cborg.encode(value, encodeOptions)
+  } catch (cause) {
+    throw new RingpostError('malformed', `Only plain data can be stored (${messageOf(cause)})`, {
+      cause,
+    })
+  }
 }
 
 /** Decodes and checks untrusted bytes. With `bounded`, they hold at most a request's values. */

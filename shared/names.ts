@@ -37,7 +37,8 @@ export function domainOf(nameOrAccount: string): string {
 /** Reads a name as a person typed it: any letter case, and bare for one in `homeDomain`. */
 export function fullName(typed: string, homeDomain: string): string {
   checkLimit('nameLength', typed.length, 'The name')
-  const lower = typed.trim().toLowerCase()
+  // Only ASCII is folded: the Kelvin sign would otherwise become a k.
+  const lower = typed.trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase())
   const name = lower.includes('@') ? lower : `${lower}@${homeDomain}`
   if (v.is(Name, name)) return name
   throw new RingpostError(

@@ -25,7 +25,7 @@ export default {
     const query = new URL(request.url).searchParams
     const [first, count] = [Number(query.get('first')), Number(query.get('count'))]
     const body = await request.arrayBuffer()
-    const size = body.byteLength / count
+    const size = Math.ceil(body.byteLength / count)
     const items = Array.from({ length: count }, (_, index) => ({
       key: first + index,
       value: body.slice(index * size, (index + 1) * size),

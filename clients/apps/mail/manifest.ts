@@ -1,7 +1,7 @@
 /** How a message is kept in the store: large parts on their own, and the rest packed together. */
 import * as v from 'valibot'
 import { type Data, Reference, RingpostError, type Store } from '#sdk'
-import { concatBytes } from '#shared/bytes'
+import { concatBytes, equalBytes } from '#shared/bytes'
 import { sum } from '#shared/collections'
 import { checkLimit, limits } from '#shared/limits'
 import { Count } from '#shared/schema'
@@ -43,6 +43,10 @@ export async function storeMessage(raw: Uint8Array, put: Put): Promise<StoredMes
 
   const visibleHeader = parseStructure(visible).body.start
   const header = raw.subarray(0, visibleHeader + raw.length - visible.length)
+  // In malformed mail, taking a field out can move the end of the header.
+  if (!equalBytes(raw.subarray(header.length), visible.subarray(visibleHeader))) {
+    return { manifest: await storeBytes(raw, put), shareable: manifest }
+  }
   const body = { ...manifest, pieces: dropFront(manifest.pieces, visibleHeader) }
   return { manifest: joinManifests([await storeBytes(header, put), body]), shareable: manifest }
 }

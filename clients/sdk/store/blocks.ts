@@ -7,8 +7,8 @@ import type { Connection } from '../connection.ts'
 import { collect, mapAhead } from '../waiting.ts'
 
 /** Small enough that encrypting, sending and storing overlap, and that memory stays flat. */
-const BYTES_PER_UPLOAD = 4 * limits.blockBytes
-const REQUESTS_AT_ONCE = 3
+export const BYTES_PER_UPLOAD = 4 * limits.blockBytes
+export const REQUESTS_AT_ONCE = 3
 
 /** Holds to take on one block, and the block itself unless the ring has it. */
 export interface Deposit {
