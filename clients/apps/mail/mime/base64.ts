@@ -64,7 +64,7 @@ function writeDigits(bytes: Uint8Array, text: Uint8Array): void {
 }
 
 /** Passes over every byte that is not a digit. */
-function readDigits(text: Uint8Array): Uint8Array {
+export function readDigits(text: Uint8Array): Uint8Array {
   const bytes = new Uint8Array(Math.ceil((text.length * 3) / 4))
   let length = 0
   let pending = 0

@@ -1,8 +1,11 @@
+import { Recent } from '#shared/recent'
+
 const ESCAPE = 0x1b
 const CHARS_PER_CALL = 8192
 
 const utf8 = new TextDecoder('utf-8', { fatal: true })
 const western = new TextDecoder('windows-1252')
+const decoders = new Recent<string, { decode(bytes: Uint8Array): string }>(32)
 
 /** One character for each byte, so that nothing is lost whatever the charset. */
 export function toByteString(bytes: Uint8Array): string {
@@ -23,6 +26,21 @@ export function decodeUnlabelled(bytes: Uint8Array, declared: string | undefined
     (declared ? decodeExactly(bytes, declared) : null) ??
     western.decode(bytes)
   )
+}
+
+/** Believes the label, unless it is missing, unknown, or ASCII, which is often claimed wrongly. */
+export function decodeLabelled(bytes: Uint8Array, charset: string | undefined): string {
+  const decoder = charset && !/ascii$/i.test(charset) ? decoderFor(charset) : null
+  return decoder ? decoder.decode(bytes) : decodeUnlabelled(bytes, undefined)
+}
+
+/** Null for a charset that is not known. */
+export function decoderFor(charset: string): { decode(bytes: Uint8Array): string } | null {
+  try {
+    return decoders.get(charset) ?? decoders.set(charset, new TextDecoder(charset))
+  } catch {
+    return null
+  }
 }
 
 function decodeExactly(bytes: Uint8Array, charset: string): string | null {

@@ -1,3 +1,4 @@
+import { DAY, MINUTE } from '#shared/limits'
 import { withoutComments } from './header.ts'
 
 const MAX_DATE_LENGTH = 256
@@ -12,9 +13,24 @@ const ZONES = new Map(
 
 /** A Date field as milliseconds since 1970, or null if it names no such time. */
 export function parseDate(value: string): number | null {
-  const text = withoutComments(value.slice(0, MAX_DATE_LENGTH))
-  const time = ISO_DATE.test(text) ? Date.parse(text) : mailTime(text.toLowerCase())
+  const time = timeOf(tidy(value))
   return time >= 0 ? time : null
+}
+
+/** The calendar day that a Date field names, in its own zone, as days since 1970. */
+export function parseDay(value: string): number | null {
+  const text = tidy(value)
+  const zone = MAIL_DATE.exec(text.toLowerCase())?.[7] ?? text.slice(-6)
+  const day = Math.floor((timeOf(text) + zoneMinutes(zone) * MINUTE) / DAY)
+  return Number.isNaN(day) ? null : day
+}
+
+function tidy(value: string): string {
+  return withoutComments(value.slice(0, MAX_DATE_LENGTH))
+}
+
+function timeOf(text: string): number {
+  return ISO_DATE.test(text) ? Date.parse(text) : mailTime(text.toLowerCase())
 }
 
 function mailTime(text: string): number {
