@@ -11,3 +11,13 @@ export {
   type Mailbox,
   readContent,
 } from './mime/index.ts'
+export {
+  bytesOf,
+  decoderFor,
+  type MimePart,
+  parseParameterized,
+  parseStructure,
+  toWire,
+  wireSizeOf,
+} from './mime/index.ts'
+export { type Criterion, type Indexed, Matcher, type NumberRange } from './search/index.ts'
