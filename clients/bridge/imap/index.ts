@@ -1,0 +1,2 @@
+export { type ImapOptions, type ImapServer, serveImap } from './server.ts'
+export type * from './store.ts'
