@@ -38,11 +38,12 @@ export async function* mapAhead<T, U>(
 ): AsyncGenerator<U> {
   const running: Promise<U>[] = []
   for await (const item of items) {
+    // Waiting comes after the next item has been made, so that making it overlaps the work.
+    if (running.length >= width) yield await (running.shift() as Promise<U>)
     const result = work(item)
     // It is awaited in its turn. Until then a failure must not count as unhandled.
     result.catch(() => undefined)
     running.push(result)
-    if (running.length >= width) yield await (running.shift() as Promise<U>)
   }
   for (const result of running) yield await result
 }

@@ -11,6 +11,7 @@ import { atLeast, atMost, type Figures, inParallel, interleave, median, timed } 
 
 const MB = 1_000_000
 const FILE_BYTES = 100 * MB
+const WARM_UP_BYTES = 12 * MB
 const ROUNDS = 3
 
 export default async function store(): Promise<Figures> {
@@ -45,11 +46,12 @@ async function rates(ring: TestRing): Promise<Record<'bare' | 'ours', number[]>>
     })
   // A new file each time, or the ring would find that it has the blocks already.
   const rate = (put: (file: Uint8Array) => Promise<unknown>) => async (): Promise<number> => {
+    await put(randomBytes(WARM_UP_BYTES))
     const file = randomBytes(FILE_BYTES)
     return FILE_BYTES / 1000 / (await timed(() => put(file)))
   }
   const sides = { bare: rate(storeBare), ours: rate((file) => ringpost.store.put(file)) }
-  return interleave(sides, { rounds: ROUNDS }).finally(bare.stop)
+  return interleave(sides, { rounds: ROUNDS, warmUp: 0 }).finally(bare.stop)
 }
 
 async function peakMB(ring: TestRing, megabytes: number): Promise<number> {

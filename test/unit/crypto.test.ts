@@ -95,6 +95,16 @@ describe.each([
     }
   })
 
+  test('a large box has the same bytes, whichever cipher makes it', async () => {
+    setUp()
+    vi.resetModules()
+    const { encryptBulk } = await import('../../clients/sdk/crypto/box.ts')
+    const { hasNativeCipher } = await import('../../clients/sdk/crypto/native-cipher.ts')
+    expect(await hasNativeCipher()).toBe(crypto.subtle !== undefined)
+    const parts = [randomKey(), scope, node.randomBytes(100_001), node.randomBytes(24)]
+    expect(Buffer.compare(await encryptBulk(...parts), encrypt(...parts))).toBe(0)
+  })
+
   test("keys and signatures are Node's", async () => {
     const { privateKey } = node.generateKeyPairSync('ed25519')
     const { d, x } = privateKey.export({ format: 'jwk' })
