@@ -30,13 +30,13 @@ function printTrace(...parts: unknown[]) {
 }
 
 const began = performance.now()
-let failed = 0
-for (let seed = from; seed < from + seeds; seed++) {
-  const failure = await simulate(
-    seed,
-    values.profile as Profile,
-    values.trace ? printTrace : undefined,
-  )
+let [ran, failed, interrupted] = [0, 0, false]
+process.on('SIGINT', () => {
+  interrupted = true
+})
+for (; ran < seeds && !interrupted; ran++) {
+  const trace = values.trace ? printTrace : undefined
+  const failure = await simulate(from + ran, values.profile as Profile, trace)
   if (failure) {
     failed++
     console.log(failure.report)
@@ -44,5 +44,6 @@ for (let seed = from; seed < from + seeds; seed++) {
   await new Promise(setImmediate)
 }
 const seconds = ((performance.now() - began) / 1000).toFixed(1)
-console.log(`${seeds - failed} of ${seeds} seeds passed in ${seconds} s`)
-process.exitCode = failed > 0 ? 1 : 0
+console.log(`${ran - failed} of ${ran} seeds passed in ${seconds} s`)
+if (interrupted) console.log(`Interrupted. Go on with --from ${from + ran} --seeds ${seeds - ran}`)
+process.exitCode = failed > 0 || interrupted ? 1 : 0

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { sum } from '#shared/collections'
 import { DAY, HOUR, MINUTE, SECOND } from '#shared/limits'
+import { Items } from '../../workers/node/items.ts'
 import { TOMBSTONE } from '../../workers/protocol/batch-state.ts'
 import { batchPlace } from '../../workers/protocol/item.ts'
 import { getBlocks, putBlocks } from '../../workers/quorum/blocks.ts'
@@ -144,18 +145,20 @@ test('nodes that leave end up empty, and still lead a search to the map', () =>
     await expectFullService(world, stock)
   }))
 
-test('tombstones are collected, though each replica got its own at another time', () =>
+test('tombstones are collected on time, though each replica got its own at another time', () =>
   scenario(async (world, { lane, batch }) => {
     const place = batchPlace(lane, batch.id)
     await world.sleep(20 * DAY)
-    for (const node of world.nodes.values()) {
-      const { items } = node
+    for (const [at, name] of world.members.entries()) {
+      const items = new Items(world.node(name).database, world.now + at * 8 * HOUR)
       items.merge(place, TOMBSTONE)
       items.finish()
-      await world.mender(node.name).loop.hurry()
+    }
+    for (const name of world.members) {
+      await world.mender(name).loop.hurry()
       await world.sleep(8 * HOUR)
     }
-    await world.sleep(4 * DAY)
+    await world.sleep(DAY)
     for (const { items } of world.nodes.values()) expect(items.get(place)).toBeNull()
   }))
 

@@ -161,7 +161,7 @@ async function batchRemedies(
     remedy.payload = batch.signed
   }
   return batches.map(({ place, states, remedy }) => {
-    // Replicas forget at different times, and would hand a tombstone round for ever.
+    // Replicas forget at different times, and a tombstone that is handed back starts a new life.
     if (purpose === 'repair' && isSpent(view, batchIdOf(place.id), states)) return null
     const { header, acked, claims } = remedy.state
     return header || acked !== '0' || claims.length > 0 ? remedy : null
