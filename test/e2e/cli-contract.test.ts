@@ -73,6 +73,12 @@ test('raw mail keeps its bytes, but can neither borrow a sender nor steer a term
   ])
 })
 
+test('raw mail with old Mac line ends is sent with a warning', async () => {
+  const input = 'Subject: Old\r\rText\r'
+  const { stderr } = await ok('--as alice mail send --to carol --raw -', { input })
+  expect(stderr).toMatch(/^warning: .*CR alone.*\nSent\n$/)
+})
+
 test('a newcomer joins, and flags, files and deletes mail', async () => {
   const code = (await ok('--as admin invite dave --expires 1h')).stdout
   expect(code).toMatch(/^invite_\S+\n$/)

@@ -6,8 +6,11 @@ import { commaList, each } from '../arguments.ts'
 import { connect, reportWaiting } from '../client.ts'
 import { UsageError } from '../errors.ts'
 import { charset, decodeText, readInput } from '../input.ts'
-import { type JsonOption, jsonOption, note, printJson } from '../output.ts'
+import { type JsonOption, jsonOption, note, printJson, warn } from '../output.ts'
 import { type FolderOptions, folderOption, uidArgument } from './options.ts'
+
+const CR = 0x0d
+const LF = 0x0a
 
 interface DraftOptions extends JsonOption {
   to: string[]
@@ -49,7 +52,7 @@ async function send(options: DraftOptions & { raw?: string }, command: Command):
   const { to, raw, subject } = options
   if (raw !== undefined) {
     const { mail } = await connect(command)
-    return report(options, await mail.sendRaw(to, await readInput(raw)))
+    return report(options, await mail.sendRaw(to, await readRaw(raw)))
   }
   if (subject === undefined) throw new UsageError('Give --subject, or a whole message with --raw')
   const { mail } = await connect(command)
@@ -68,6 +71,14 @@ async function forward(
   // A forward needs no text of its own, so a terminal is not asked for any.
   const draft = await readDraft({ body: process.stdin.isTTY ? '' : undefined, ...options })
   report(options, await mail.forward(folder, uid, { ...draft, subject: options.subject }))
+}
+
+async function readRaw(path: string): Promise<Uint8Array> {
+  const raw = await readInput(path)
+  if (raw.includes(CR) && !raw.includes(LF)) {
+    warn("Its lines end in CR alone, which few programs read. Convert with: tr '\\r' '\\n'")
+  }
+  return raw
 }
 
 async function readDraft(options: DraftOptions): Promise<Omit<NewMail, 'subject'>> {
