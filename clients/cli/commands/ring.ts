@@ -54,7 +54,7 @@ async function run(
 }
 
 /** Prints a line whenever there is something new to say. */
-function progressReporter(): (progress: RingProgress) => void {
+export function progressReporter(): (progress: RingProgress) => void {
   let first: RingProgress | undefined
   let said = ''
   return (progress) => {
