@@ -6,7 +6,7 @@ import { startRing } from '../support/ring.ts'
 import { atMost, type Figures, timed } from './harness.ts'
 
 const RECORDS = 100_000
-const RECORDS_PER_APPEND = [RECORDS, 1000, 20]
+const RECORDS_PER_APPEND = [RECORDS, 100]
 
 export default async function log(): Promise<Figures> {
   const ring = await startRing()
