@@ -6,12 +6,14 @@ import { Hex256, Id, upTo } from './schema.ts'
 export const BlockPointer = v.object({ handle: Hex256, size: upTo('blockBytes') })
 export type BlockPointer = v.InferOutput<typeof BlockPointer>
 
+export const BEARER = 'bearer'
+
 /** One reason to keep a block. Releasing it is final, so a late release can't cancel a newer one. */
 export const Hold = v.object({
   /** Who answers for the space. */
   holder: Account,
-  /** For a notice's hold: the recipient, who releases it on taking the notice. */
-  recipient: v.optional(Account),
+  /** Who else may release it: a notice's recipient, or whoever has been told the reference. */
+  recipient: v.optional(v.union([Account, v.literal(BEARER)])),
   reference: Id,
 })
 export type Hold = v.InferOutput<typeof Hold>

@@ -7,7 +7,7 @@ import { labelled } from './hash.ts'
 import { bytesOfLength, Time } from './schema.ts'
 import { SIGNATURE_BYTES } from './signature.ts'
 
-const SCHEME = 'Ringpost '
+export const CREDENTIAL_SCHEME = 'Ringpost '
 
 /** Every answer carries the edge's clock here, so that a client can correct its own. */
 export const TIME_HEADER = 'ringpost-time'
@@ -32,15 +32,15 @@ export function requestSigningInput(facts: RequestFacts): Uint8Array {
 }
 
 export function formatCredential(credential: Credential): string {
-  return SCHEME + base64urlnopad.encode(encodeVersioned(credential))
+  return CREDENTIAL_SCHEME + base64urlnopad.encode(encodeVersioned(credential))
 }
 
 export function parseCredential(header: string | undefined): Credential {
-  if (!header?.startsWith(SCHEME)) {
+  if (!header?.startsWith(CREDENTIAL_SCHEME)) {
     throw new RingpostError('unauthenticated', 'The request is not signed')
   }
   try {
-    const bytes = base64urlnopad.decode(header.slice(SCHEME.length))
+    const bytes = base64urlnopad.decode(header.slice(CREDENTIAL_SCHEME.length))
     return decodeVersioned(Credential, bytes, 'the credential')
   } catch (cause) {
     throw new RingpostError('unauthenticated', 'The Authorization header is malformed', { cause })

@@ -4,6 +4,7 @@ import { servicesFor } from './platform/services.ts'
 import { rearmMenders } from './upkeep/watchdog.ts'
 
 export { RingNode } from './node/ring-node.ts'
+export { Relay } from './relay/relay.ts'
 export { Mender } from './upkeep/mender.ts'
 export { RingMap } from './upkeep/ring-map.ts'
 

@@ -1,11 +1,12 @@
 import type * as v from 'valibot'
 import { blockRoutes } from './blocks.ts'
 import { headRoutes } from './heads.ts'
+import { liveRoutes } from './live.ts'
 import { queueRoutes } from './queues.ts'
 import { ringRoutes } from './ring.ts'
 import type { Route } from './route.ts'
 
-const table = { ...ringRoutes, ...blockRoutes, ...headRoutes, ...queueRoutes }
+const table = { ...ringRoutes, ...blockRoutes, ...headRoutes, ...queueRoutes, ...liveRoutes }
 
 export type RouteName = keyof typeof table
 export type RequestOf<R extends RouteName> = v.InferOutput<(typeof table)[R]['request']>

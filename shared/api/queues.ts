@@ -1,11 +1,17 @@
 import * as v from 'valibot'
 import { BatchId, Entries, Tag } from '../batch.ts'
 import { Locator } from '../head.ts'
-import { Bytes, Count, Id, limited, Time, upTo } from '../schema.ts'
+import { NodeName } from '../ring-map.ts'
+import { Bytes, Count, Id, limited, matching, Time, upTo } from '../schema.ts'
 import { Empty, Refusal, route } from './route.ts'
 
 /** A queue is named like a head. Every account has one labelled `inbox`. */
 export const INBOX_LABEL = 'inbox'
+
+/** The tag of a queue's dead letters. Those who may pop put them there. */
+export const DEAD_TAG = 'dead'
+/** Tags that start so carry replies, which go the other way: poppers push them, and pushers pop. */
+export const REPLY_TAG_PREFIX = 'reply-'
 
 const Line = { queue: Locator, tag: Tag }
 
@@ -25,6 +31,14 @@ const Deliveries = v.object({
   nextDue: v.nullable(Time),
 })
 export type Deliveries = v.InferOutput<typeof Deliveries>
+
+const Replicas = v.array(v.object({ node: NodeName, alive: v.boolean() }))
+
+export const QueueReport = v.object({ depth: Count, replicas: Replicas, nameReplicas: Replicas })
+export type QueueReport = v.InferOutput<typeof QueueReport>
+
+/** Opaque. The empty string is the start. */
+const Resume = matching(/^[!-}]{0,800}$/, 'a position that the edge gave')
 
 export const queueRoutes = {
   'queues/push': route({
@@ -69,6 +83,8 @@ export const queueRoutes = {
       lease: Id,
       revision: v.pipe(Count, v.minValue(1), v.maxValue(2 ** 32)),
       ms: upTo('leaseMs'),
+      /** The entries never reached the application, so this delivery does not count. */
+      unseen: v.boolean(),
       picks: limited(v.array(Pick), 'entriesPerPop'),
     }),
     response: v.object({ covered: v.array(Entries), until: Time }),
@@ -81,5 +97,24 @@ export const queueRoutes = {
       receipts: limited(v.array(v.object({ batchId: BatchId, entries: Entries })), 'entriesPerPop'),
     }),
     response: Empty,
+  }),
+  'queues/inspect': route({
+    summary: 'Roughly how many entries wait, and which nodes hold the queue and its name.',
+    caller: 'member',
+    request: v.object(Line),
+    response: QueueReport,
+  }),
+  'queues/fix': route({
+    summary: "Repairs a slice of the queue's replicas now. Repeat from `next` until that is null.",
+    caller: 'member',
+    request: v.object({ queue: Locator, after: Resume }),
+    response: v.object({ copied: Count, next: v.nullable(Resume) }),
+  }),
+  'queues/purge': route({
+    summary:
+      'Drops a page of the entries of a deleted queue. Repeat from `next` until that is null.',
+    caller: 'member',
+    request: v.object({ queue: Locator, after: Resume }),
+    response: v.object({ next: v.nullable(Resume) }),
   }),
 }

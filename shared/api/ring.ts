@@ -16,6 +16,9 @@ export const NodeStatus = v.object({
 })
 export type NodeStatus = v.InferOutput<typeof NodeStatus>
 
+export const NodeShare = v.pick(NodeStatus, ['name', 'region', 'share'])
+export type NodeShare = v.InferOutput<typeof NodeShare>
+
 export const RingProgress = v.object({
   epoch: Count,
   time: Time,
@@ -46,6 +49,12 @@ export const ringRoutes = {
     caller: 'anyone',
     request: Empty,
     response: v.object({ authority: Hex256, format: Count }),
+  }),
+  'ring/nodes': route({
+    summary: "The ring's nodes, for choosing where a queue lives.",
+    caller: 'member',
+    request: Empty,
+    response: v.object({ k: ReplicaCount, nodes: v.array(NodeShare) }),
   }),
   'ring/status': route({
     summary: "Each node's share, size, health and under-replicated count.",

@@ -88,6 +88,17 @@ export class Directory {
     )
   }
 
+  /** Takes in a head that a write has just shown to be the newest, which saves reading it back. */
+  async learn(head: Head): Promise<Entry> {
+    const { owner } = head
+    const ledger = await asTampering(owner, () =>
+      this.#adopt(owner, head, this.#ledgers.get(owner)),
+    )
+    ledger.confirmedAt = this.#source.now()
+    await this.#verifyStored(ledger, ledger.end.count, [])
+    return ledger.at(ledger.end.count) as Entry
+  }
+
   /** Checks a head that may never be decided, leaving the cache as it is. */
   async checkCandidate(head: Head): Promise<void> {
     const { owner } = head

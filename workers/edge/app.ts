@@ -5,20 +5,32 @@ import { unshared } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { TIME_HEADER } from '#shared/credential'
 import { errorStatus, isEdgeErrorCode, RingpostError } from '#shared/errors'
+import { SOCKET_PATH } from '#shared/live'
 import type { Env } from '../platform/env.ts'
 import { servicesFor } from '../platform/services.ts'
 import { admit } from './admission.ts'
 import type { Handlers } from './handler.ts'
 import { blockHandlers } from './routes/blocks.ts'
 import { headHandlers } from './routes/heads.ts'
+import { liveHandlers, openSocket } from './routes/live.ts'
 import { queueHandlers } from './routes/queues.ts'
 import { ringHandlers } from './routes/ring.ts'
 
-const handlers: Handlers = { ...ringHandlers, ...blockHandlers, ...headHandlers, ...queueHandlers }
+const handlers: Handlers = {
+  ...ringHandlers,
+  ...blockHandlers,
+  ...headHandlers,
+  ...queueHandlers,
+  ...liveHandlers,
+}
 
 export const app = new Hono<{ Bindings: Env }>()
 
 for (const name of Object.keys(routes) as RouteName[]) app.post(pathOf(name), (c) => serve(name, c))
+
+app.get(`${SOCKET_PATH}:listener`, (c) =>
+  openSocket(c.req.raw, c.req.param('listener'), servicesFor(c.env, c.executionCtx)),
+)
 
 app.notFound(({ req }) =>
   failure(

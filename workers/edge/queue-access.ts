@@ -1,30 +1,64 @@
-import { INBOX_LABEL } from '#shared/api/queues'
+import { DEAD_TAG, INBOX_LABEL, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import { RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
 import { nameOf } from '#shared/names'
-import { rangeOf } from '#shared/placement'
+import { chosenRange, rangeOf } from '#shared/placement'
+import { type QueueSettings, readShareLabel } from '#shared/share'
+import type { Lane } from '../protocol/item.ts'
+import type { Right } from '../trust/shares.ts'
 import { ENTRY_MAX_AGE_MS } from './admission.ts'
 import { checkIsAccount } from './caller.ts'
 import type { Call } from './handler.ts'
+import { openShare } from './share-access.ts'
+
+/** `watch` is anything that reveals no entry. */
+export type QueueUse = 'push' | 'pop' | 'watch'
 
 export interface OpenQueue {
-  range: string
-  queue: string
+  lane: Lane
+  maxDepth: number | null
 }
 
 /** Where a queue's entries are, if it exists and the caller has the right. */
 export async function openQueue(
   locator: Locator,
-  right: 'push' | 'pop',
+  tag: string,
+  use: QueueUse,
   call: Call,
 ): Promise<OpenQueue> {
-  if (locator.label !== INBOX_LABEL) {
-    throw new RingpostError('no_such_queue', `There is no queue ${locator.label}`)
+  if (locator.label === INBOX_LABEL) {
+    if (use === 'push') await checkRecipient(locator.owner, call)
+    else checkIsAccount(call.caller, locator.owner, 'read that inbox')
+    return { lane: laneOf(call.authority, locator, tag), maxDepth: null }
   }
-  if (right === 'pop') checkIsAccount(call.caller, locator.owner, 'read that inbox')
-  else await checkRecipient(locator.owner, call)
-  const queue = addressOf(call.authority, locator)
-  return { queue, range: rangeOf(queue) }
+  const label = readShareLabel(locator)
+  if (label?.kind !== 'queue' || !label.id || label.part) {
+    throw new RingpostError('no_such_queue', `${locator.label} is not a queue`)
+  }
+  const { queue: settings } = await openShare(locator, rightsFor(use, tag), call)
+  // A full queue must still be able to drain.
+  const maxDepth = tag === DEAD_TAG ? null : (settings?.maxDepth ?? null)
+  return { lane: laneOf(call.authority, locator, tag, settings), maxDepth }
+}
+
+export function laneOf(
+  authority: string,
+  locator: Locator,
+  tag: string,
+  settings?: QueueSettings,
+): Lane {
+  const queue = addressOf(authority, locator)
+  return {
+    range: settings?.nodes.length ? chosenRange(settings.nodes) : rangeOf(queue),
+    queue,
+    tag,
+  }
+}
+
+function rightsFor(use: QueueUse, tag: string): Right[] {
+  if (use === 'watch') return ['read', 'write']
+  if (tag === DEAD_TAG) return ['read']
+  return (use === 'push') === tag.startsWith(REPLY_TAG_PREFIX) ? ['read'] : ['write']
 }
 
 async function checkRecipient(account: string, { directory }: Call): Promise<void> {

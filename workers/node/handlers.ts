@@ -12,11 +12,16 @@ type Handlers = { [O in Operation]: (items: Items, input: Inputs[O]) => Outputs[
 
 export const handlers: Handlers = {
   prepare,
-  accept,
   scan,
   lease,
-  revise,
   depth,
+  accept: (items, input) => ({ ...accept(items, input), ...audience(items, input) }),
+  revise: (items, input) => ({ ...revise(items, input), ...audience(items, input) }),
+  audience,
+
+  subscribe(items, { subject, relay, until }) {
+    return { stored: items.subscriptions.add(subject, relay, until) }
+  },
 
   read(items, { upTo, unless, ...place }) {
     const item = items.get(place)
@@ -25,7 +30,8 @@ export const handlers: Handlers = {
   },
 
   merge(items, input) {
-    return { stored: items.merge(input, input.state, input.payload, input.mend) }
+    const stored = items.merge(input, input.state, input.payload, input.mend)
+    return { stored, ...audience(items, input) }
   },
 
   list(items, { range, prefix, after }) {
@@ -56,4 +62,8 @@ export const handlers: Handlers = {
     if (item && (item.row.collect_at ?? Infinity) <= items.now) items.remove(place.range, item)
     return null
   },
+}
+
+function audience(items: Items, { subject }: { subject?: string }): Outputs['audience'] {
+  return subject ? { relays: items.subscriptions.relaysOf(subject) } : {}
 }

@@ -7,6 +7,7 @@ import { waitingEntries } from '../protocol/batch-state.ts'
 import { batchIdOf, mergeStates, type Place, payloadName, State } from '../protocol/item.ts'
 import { Digests } from './digests.ts'
 import type { Sql, SqlValue } from './sql.ts'
+import { Subscriptions } from './subscriptions.ts'
 
 /** Sorts after every character of an id. */
 const LAST = '~'
@@ -30,11 +31,13 @@ export interface Item {
 export class Items {
   readonly now: number
   readonly digests: Digests
+  readonly subscriptions: Subscriptions
   readonly #sql: Sql
 
   constructor(sql: Sql, now: number) {
     this.now = now
     this.digests = new Digests(sql)
+    this.subscriptions = new Subscriptions(sql, now)
     this.#sql = sql
   }
 

@@ -64,9 +64,9 @@ export function revise(items: Items, { claim, ...place }: Inputs['revise']): Out
   return { granted: grant(items, place, claim, refused) }
 }
 
-export function depth(items: Items, { range, queue, upTo }: Inputs['depth']): Outputs['depth'] {
+export function depth(items: Items, { upTo, ...lane }: Inputs['depth']): Outputs['depth'] {
   let entries = 0
-  for (const { row } of items.waiting(range, `batch/${queue}/`, '')) {
+  for (const { row } of items.waiting(lane.range, batchPlace(lane, '').id, '')) {
     entries += row.waiting
     if (entries >= upTo) break
   }

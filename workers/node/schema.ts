@@ -18,6 +18,13 @@ const migrations: string[][] = [
     'CREATE INDEX waiting_batches ON items (range, id) WHERE waiting > 0',
     'CREATE INDEX collectable_items ON items (collect_at, id) WHERE collect_at IS NOT NULL',
     'CREATE TABLE digests (page TEXT PRIMARY KEY, slots BLOB NOT NULL) WITHOUT ROWID',
+    `CREATE TABLE subscriptions (
+      subject TEXT NOT NULL,
+      relay INTEGER NOT NULL,
+      until INTEGER NOT NULL,
+      PRIMARY KEY (subject, relay)
+    ) WITHOUT ROWID`,
+    'CREATE INDEX ending_subscriptions ON subscriptions (until)',
   ],
 ]
 
@@ -36,7 +43,7 @@ export function migrate(sql: Sql): void {
   })
 }
 
-type Fact = 'schema' | 'incarnation' | 'map'
+type Fact = 'schema' | 'incarnation' | 'map' | 'subscriptions'
 
 export function readFact(sql: Sql, name: Fact): string | null {
   const [row] = sql.run<{ value: string }>('SELECT value FROM facts WHERE name = ?', name)

@@ -4,12 +4,14 @@ import { Region, ReplicaCount } from '#shared/ring-map'
 import { Hex256, parse, upTo } from '#shared/schema'
 import type { RingNode } from '../node/ring-node.ts'
 import type { Founding } from '../quorum/runtime.ts'
+import type { Relay } from '../relay/relay.ts'
 import type { Mender } from '../upkeep/mender.ts'
 
 /** The bindings and variables of wrangler.toml. */
 export interface Env {
   NODES: DurableObjectNamespace<RingNode>
   MENDERS: DurableObjectNamespace<Mender>
+  RELAYS: DurableObjectNamespace<Relay>
   RING_MAP: DurableObjectNamespace
   AUTHORITY?: string
   RING_NODES?: string

@@ -5,21 +5,26 @@ import { Recent } from '#shared/recent'
 import { Ring, RingMemory } from '../quorum/ring.ts'
 import type { NodeAddress, Runtime } from '../quorum/runtime.ts'
 import { ringDirectory } from '../trust/ring-directory.ts'
+import { type KnownPolicy, Shares } from '../trust/shares.ts'
 import { vouching } from '../trust/vouching.ts'
 import type { Mender } from '../upkeep/mender.ts'
 import { mapRegister } from '../upkeep/ring-map.ts'
 import { type Env, settingsOf } from './env.ts'
+import { Relays } from './relays.ts'
 import { Stubs } from './stubs.ts'
 
 // These last as long as the isolate. They hold data only: I/O can't be shared between requests.
 const memory = new RingMemory()
 const ledgers = new Recent<string, Ledger>(2048)
+const policies = new Recent<string, KnownPolicy>(2048)
 
 /** The ring as one request, alarm or cron run sees it. */
 export interface Services {
   authority: string
   ring: Ring
   directory: Directory
+  shares: Shares
+  relays: Relays
   mender<T>(name: string, use: (mender: DurableObjectStub<Mender>) => PromiseLike<T>): Promise<T>
 }
 
@@ -29,10 +34,12 @@ export function servicesFor(env: Env, context: Pick<ExecutionContext, 'waitUntil
     env.NODES.getByName(name, { locationHint: region }),
   )
   const menders = new Stubs(({ name }: { name: string }) => env.MENDERS.getByName(name))
+  const relays = new Relays(env.RELAYS)
   const runtime: Runtime = {
     founding,
     register: mapRegister(env.RING_MAP),
-    vouch: vouching(() => directory),
+    vouch: vouching(() => ({ directory, shares })),
+    announce: (changes) => relays.signal(changes),
     send: (node, message) => nodes.call(node, (stub) => stub.receive(message)),
     wake: (name) => menders.call({ name }, (stub) => stub.wake()),
     now: Date.now,
@@ -46,5 +53,7 @@ export function servicesFor(env: Env, context: Pick<ExecutionContext, 'waitUntil
   }
   const ring = new Ring(runtime, memory)
   const directory = ringDirectory(authority, ring, ledgers)
-  return { authority, ring, directory, mender: (name, use) => menders.call({ name }, use) }
+  const shares = new Shares(ring, directory, policies)
+  const mender: Services['mender'] = (name, use) => menders.call({ name }, use)
+  return { authority, ring, directory, shares, relays, mender }
 }

@@ -7,20 +7,28 @@ import { Bytes, Count, Id, type Schema, Time } from '#shared/schema'
 import { BatchState, type Claim, type Viewer } from './batch-state.ts'
 import { type Accepted, HeadState, ItemId, type Lane, type Place, State } from './item.ts'
 
+/** Listeners are spread over this many relays, each of which takes 32,768 sockets. */
+export const RELAY_COUNT = 16
+
 export interface Pick {
   batchId: string
   attempt: number
   entries: string
 }
 
+/** A write that names its subject is answered with the relays that subscribe to it. */
+interface Announced {
+  subject?: string
+}
+
 export interface Inputs {
   /** The payload comes too if it has at most `upTo` bytes and is not the one named by `unless`. */
   read: Place & { upTo: number; unless?: string }
   /** With `mend`, the payload replaces one that is held, which was found damaged. */
-  merge: Place & { state: State; payload?: Uint8Array; mend?: boolean }
+  merge: Place & Announced & { state: State; payload?: Uint8Array; mend?: boolean }
   list: { range: string; prefix: string; after: string }
   prepare: Place & { ballot: number }
-  accept: Place & { accepted: Accepted; payload: Uint8Array }
+  accept: Place & Announced & { accepted: Accepted; payload: Uint8Array }
   scan: Lane & { viewer: Viewer; after: string; want: number }
   lease: Lane & {
     viewer: Viewer
@@ -29,8 +37,10 @@ export interface Inputs {
     /** The batches that the picks were chosen from. */
     seen: string[]
   }
-  revise: Place & { claim: Claim }
-  depth: { range: string; queue: string; upTo: number }
+  revise: Place & Announced & { claim: Claim }
+  depth: Lane & { upTo: number }
+  subscribe: { range: string; subject: string; relay: number; until: number }
+  audience: { range: string; subject: string }
   digests: null
   collectable: { after: { time: number; id: string } }
   forget: Place
@@ -39,23 +49,28 @@ export interface Inputs {
 const Digest = v.object({ count: Count, sum: v.string() })
 export type Digest = v.InferOutput<typeof Digest>
 
+const relays = v.optional(v.array(v.pipe(Count, v.maxValue(RELAY_COUNT - 1))))
+
 const outputs = {
   read: v.object({ state: v.nullable(State), payload: v.nullable(Bytes) }),
   /** False if the state needs a payload that was neither held nor sent. */
-  merge: v.object({ stored: v.boolean() }),
+  merge: v.object({ stored: v.boolean(), relays }),
   list: v.object({
     items: v.array(v.object({ id: ItemId, state: State, size: Count })),
     more: v.boolean(),
   }),
   prepare: v.object({ granted: v.boolean(), state: HeadState, payload: v.nullable(Bytes) }),
-  accept: v.object({ granted: v.boolean(), promised: Count }),
+  accept: v.object({ granted: v.boolean(), promised: Count, relays }),
   scan: v.object({
     batches: v.array(v.object({ batchId: BatchId, state: BatchState })),
     more: v.boolean(),
     nextDue: v.nullable(Time),
   }),
   lease: v.object({ granted: v.array(Entries) }),
-  revise: v.object({ granted: Entries }),
+  revise: v.object({ granted: Entries, relays }),
+  /** False if the node's table is full. */
+  subscribe: v.object({ stored: v.boolean() }),
+  audience: v.object({ relays }),
   depth: v.object({ entries: Count }),
   digests: v.object({ ranges: v.record(Range, Digest), bytes: Count }),
   collectable: v.object({

@@ -6,6 +6,7 @@ import { DAY } from '#shared/limits'
 import { type Accepted, compareAccepted, headPlace } from '../protocol/item.ts'
 import type { Answers } from './answers.ts'
 import { backOff } from './runtime.ts'
+import { writeAndAnnounce } from './subscriptions.ts'
 import type { View } from './view.ts'
 
 const MAX_ROUNDS = 12
@@ -107,8 +108,9 @@ async function acceptAll(view: View, values: [Attempt, Head][]): Promise<[Attemp
     ...headPlace(address),
     accepted: acceptedOf({ head, ballot }),
     payload: head.signed,
+    subject: address,
   }))
-  const replies = await view.ask('accept', inputs, {
+  const replies = await writeAndAnnounce(view, 'accept', inputs, {
     enough: (answers) => answers.quorum(({ granted }) => granted),
   })
   return zip(values, replies).flatMap(([[attempt, head], answers]): [Attempt, Decision][] => {

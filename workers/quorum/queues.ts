@@ -8,6 +8,7 @@ import type { Inputs, Pick } from '../protocol/operations.ts'
 import { fetchBatches } from './batches.ts'
 import { type Choice, choose } from './queue-scan.ts'
 import { backOff, bestEffort } from './runtime.ts'
+import { writeAndAnnounce } from './subscriptions.ts'
 import type { View } from './view.ts'
 
 const MAX_COLLISIONS = 8
@@ -39,8 +40,9 @@ export async function push(view: View, pushes: { lane: Lane; batch: Batch }[]): 
     ...batchPlace(lane, batch.id),
     state: pushed(batch),
     payload: batch.signed,
+    subject: lane.queue,
   }))
-  await view.ask('merge', merges)
+  await writeAndAnnounce(view, 'merge', merges)
 }
 
 export async function peek(view: View, lane: Lane, count: number, after = ''): Promise<Deliveries> {
@@ -96,11 +98,28 @@ export async function reviseLease(
   const inputs = picks.map(({ batchId, attempt, entries }) => ({
     ...batchPlace(lane, batchId),
     claim: { ...terms, since: 0, attempt, entries },
+    subject: lane.queue,
   }))
-  const replies = await view.ask('revise', inputs, {
+  const replies = await writeAndAnnounce(view, 'revise', inputs, {
     enough: (answers, index) => answers.quorum(({ granted }) => granted === picks[index]?.entries),
   })
   return replies.map((answers) => toEntries(answers.quorumMask(({ granted }) => toMask(granted))))
+}
+
+/** Takes entries out of a claim as if they had never been offered. */
+export async function withdrawPicks(
+  view: View,
+  lane: Lane,
+  terms: Omit<Claim, 'attempt' | 'entries'>,
+  picks: Pick[],
+): Promise<void> {
+  const merges = picks.map(({ batchId, attempt, entries }) => ({
+    ...batchPlace(lane, batchId),
+    state: { ...UNKNOWN_BATCH, claims: [withdrawn({ ...terms, attempt, entries })] },
+    // Another consumer may have gone to sleep because of this claim.
+    subject: lane.queue,
+  }))
+  await writeAndAnnounce(view, 'merge', merges)
 }
 
 /** Roughly how many entries are unacknowledged, counting no further than `upTo`. */
@@ -117,14 +136,7 @@ export async function queueDepth(view: View, input: Inputs['depth']): Promise<nu
 /** Keeps what a quorum granted up to the first gap, so nothing overtakes, and withdraws the rest. */
 async function leasePicks(view: View, input: Inputs['lease']): Promise<Pick[]> {
   const { picks } = input
-  const withdraw = (lost: Pick[]): Promise<unknown> =>
-    view.ask(
-      'merge',
-      lost.map(({ batchId, attempt, entries }) => ({
-        ...batchPlace(input, batchId),
-        state: { ...UNKNOWN_BATCH, claims: [withdrawn({ ...input.claim, attempt, entries })] },
-      })),
-    )
+  const withdraw = (lost: Pick[]): Promise<void> => withdrawPicks(view, input, input.claim, lost)
   const isWhole = ({ granted }: { granted: string[] }): boolean =>
     picks.every(({ entries }, index) => granted[index] === entries)
   const replies = await view

@@ -35,6 +35,8 @@ export interface Runtime {
   send(node: NodeAddress, message: Message): Promise<unknown>
   /** Asks for a Mender to run soon: a node's, by its name, or `RESIZER`. */
   wake(mender: string): Promise<void>
+  /** Tells relays that their subjects have changed. Without it, nobody is told. */
+  announce?(changes: { subject: string; relays: number[] }[]): Promise<void>
   /** On Workers this stands still between I/O, so it can't bound a loop. */
   now(): number
   /** Returns a function that cancels the timer. */

@@ -1,31 +1,67 @@
 import { checkBatchSignature } from '#shared/batch'
+import { wasAmong } from '#shared/directory/closure'
 import type { Directory } from '#shared/directory/directory'
 import { RingpostError } from '#shared/errors'
-import { addressOf, checkHeadSignature, kindOf } from '#shared/head'
+import { addressOf, checkHeadSignature, type Head, kindOf } from '#shared/head'
+import { parse } from '#shared/schema'
+import {
+  allWriters,
+  openShareRecord,
+  policyIn,
+  readShareLabel,
+  ShareContent,
+  type SharePolicy,
+} from '#shared/share'
 import type { Vouching } from '../quorum/runtime.ts'
+import type { Shares } from './shares.ts'
+
+interface Sources {
+  directory: Directory
+  shares: Shares
+}
 
 /** Tells what a member really signed from what a node made up. */
-export function vouching(directory: () => Directory): Vouching {
+export function vouching(sources: () => Sources): Vouching {
   return {
-    head: (address, head) =>
-      passes(async () => {
-        const { authority } = directory()
-        if (addressOf(authority, head) !== address) return false
-        if (kindOf(head) === 'entry') await directory().checkCandidate(head)
-        else {
-          await checkHeadSignature(authority, head, head)
-          if ((await directory().author(head.by)).account !== head.owner) return false
-        }
-        return true
-      }),
-
+    head: (address, head) => passes(() => isGenuineHead(sources(), address, head)),
     batch: (queue, batch) =>
       passes(async () => {
-        await checkBatchSignature(directory().authority, queue, batch)
-        await directory().author(batch.by)
+        const { directory } = sources()
+        await checkBatchSignature(directory.authority, queue, batch)
+        await directory.author(batch.by)
         return true
       }),
   }
+}
+
+async function isGenuineHead(
+  { directory, shares }: Sources,
+  address: string,
+  head: Head,
+): Promise<boolean> {
+  const { authority } = directory
+  if (addressOf(authority, head) !== address) return false
+  if (kindOf(head) === 'entry') return directory.checkCandidate(head).then(() => true)
+  await checkHeadSignature(authority, head, head)
+  const { account } = await directory.author(head.by)
+  if (account === head.owner) return true
+
+  const label = readShareLabel(head)
+  if (!label) return false
+  // A share's own head is what is in doubt, so the policy has to come from its owner's signature.
+  const policy = label.id
+    ? (await shares.read(label.share, true)).policy
+    : await signedPolicy(directory, head)
+  if (!policy) return false
+  // Readers hand out keys too. What someone signed stays valid after they have lost the right.
+  const signers = [...allWriters(head.owner, policy), ...(label.id ? [] : policy.readers)]
+  return wasAmong(directory, account, signers, { maxAge: 0 })
+}
+
+async function signedPolicy(directory: Directory, head: Head): Promise<SharePolicy> {
+  const { policy } = parse(ShareContent, head.content, 'the share')
+  await directory.author((await openShareRecord(directory.authority, head, policy)).by)
+  return policyIn(head)
 }
 
 /** A check that could not be made is not a check that failed, so such errors are passed on. */

@@ -33,6 +33,19 @@ export const entryPolicy: Policy = {
     // An entry's history outlives its generations, so it is held in a name that no account has.
     await storeExtension(succession, accountOf(next.owner, 0))
   },
+
+  /** Other isolates catch up within half a minute. This one need not wait. */
+  async written(head, { directory, shares, relays }) {
+    const entry = await directory.learn(head)
+    if (entry.type === 'group' || entry.type === 'deleted') shares.forgetRights()
+    const lostDevices = entry.type === 'person' && (entry.suspended || entry.userKeys.length > 1)
+    if (!lostDevices && entry.type !== 'deleted') return
+    const devices = entry.type === 'person' && !entry.suspended ? entry.devices : []
+    await relays.expel(
+      entry.account,
+      devices.map(({ key }) => key),
+    )
+  },
 }
 
 async function checkLocator({ owner, label }: Locator): Promise<void> {

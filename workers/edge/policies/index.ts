@@ -1,16 +1,22 @@
 import { RingpostError } from '#shared/errors'
 import { kindOf, type Locator } from '#shared/head'
+import { readShareLabel } from '#shared/share'
 import { entryPolicy } from './entry.ts'
-import { logPolicy } from './log.ts'
+import { ownLogPolicy, sharedLogPolicy } from './log.ts'
 import type { Policy } from './policy.ts'
+import { sharePolicy } from './share.ts'
 
-const policies = new Map<string, Policy>([
+const ownPolicies = new Map([
   ['entry', entryPolicy],
-  ['log', logPolicy],
+  ['log', ownLogPolicy],
 ])
+/** For what lies inside a space. */
+const partPolicies = new Map([['log', sharedLogPolicy]])
 
 export function policyFor(locator: Locator): Policy {
-  const policy = policies.get(kindOf(locator))
+  const label = readShareLabel(locator)
+  if (label && !label.id) return sharePolicy
+  const policy = label ? partPolicies.get(label.part ?? '') : ownPolicies.get(kindOf(locator))
   if (policy) return policy
-  throw new RingpostError('malformed', `There is no kind of head called ${kindOf(locator)}`)
+  throw new RingpostError('malformed', `${locator.label} is not the label of any kind of head`)
 }

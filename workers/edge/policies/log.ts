@@ -1,9 +1,10 @@
 import { RingpostError } from '#shared/errors'
 import { checkIsAccount } from '../caller.ts'
+import { openShare } from '../share-access.ts'
 import { storeExtension } from './extension.ts'
 import type { Policy } from './policy.ts'
 
-export const logPolicy: Policy = {
+export const ownLogPolicy: Policy = {
   async checkReader({ owner }, { caller }) {
     checkIsAccount(caller, owner, 'read that log')
   },
@@ -24,4 +25,18 @@ export const logPolicy: Policy = {
     }
     await storeExtension(succession, next.owner)
   },
+}
+
+export const sharedLogPolicy: Policy = {
+  async checkReader(locator, call) {
+    // Appending takes the current head, so writers can read it too.
+    await openShare(locator, ['read', 'write'], call)
+  },
+
+  async checkWriter(next, call) {
+    await openShare(next, ['write'], call)
+    await call.directory.author(next.by)
+  },
+
+  admit: (succession) => storeExtension(succession, succession.next.owner),
 }

@@ -17,4 +17,6 @@ export interface Policy {
   checkWriter(next: Head, call: Call): Promise<void>
   /** The last word before `next` is proposed. It also stores whatever `next` depends on. */
   admit(succession: Succession, call: Call): Promise<void>
+  /** Told that `head` has been decided. */
+  written?(head: Head, call: Call): Promise<void>
 }

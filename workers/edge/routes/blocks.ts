@@ -1,5 +1,5 @@
-import type { Holding } from '#shared/block'
 import { sum, zip } from '#shared/collections'
+import { BEARER, type Holding } from '#shared/block'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
 import { checkLimit } from '#shared/limits'
@@ -38,7 +38,7 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
   async 'blocks/release'({ holdings }, { ring, caller }) {
     heldHandles(holdings)
     for (const { hold } of holdings) {
-      if (hold.recipient && hold.recipient === accountOfCaller(caller)) continue
+      if (hold.recipient && [BEARER, accountOfCaller(caller)].includes(hold.recipient)) continue
       checkIsAccount(caller, hold.holder, 'release that hold')
     }
     await ring.run((view) => releaseHolds(view, holdings))

@@ -56,6 +56,7 @@ async function write(
     }
     return writeHead(view, { address: addressOf(authority, next), next, admit })
   })
+  if (decided) await policy.written?.(decided, call)
   return { head: decided?.hash === next.hash ? 'written' : (decided?.signed ?? null) }
 }
 

@@ -1,88 +1,129 @@
 import type { RequestOf } from '#shared/api/index'
-import { INBOX_LABEL, type Deliveries as Sent } from '#shared/api/queues'
-import { type Batch, checkBatchSignature, readBatch } from '#shared/batch'
+import type { QueueReport, Deliveries as Sent } from '#shared/api/queues'
+import { only } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
-import { limits } from '#shared/limits'
-import { nameOf } from '#shared/names'
-import type { Lane } from '../../protocol/item.ts'
-import { acknowledge, type Deliveries, peek, pop, push, reviseLease } from '../../quorum/queues.ts'
-import { ENTRY_MAX_AGE_MS } from '../admission.ts'
-import { checkIsAuthor } from '../caller.ts'
+import { addressOf, type Locator } from '#shared/head'
+import { readShareLabel } from '#shared/share'
+import { TOMBSTONE } from '../../protocol/batch-state.ts'
+import { headPlace, type Lane, type Place } from '../../protocol/item.ts'
+import { listItems } from '../../quorum/listing.ts'
+import {
+  acknowledge,
+  type Deliveries,
+  peek,
+  pop,
+  queueDepth,
+  reviseLease,
+  withdrawPicks,
+} from '../../quorum/queues.ts'
+import type { View } from '../../quorum/view.ts'
+import { reconcileSlice } from '../../upkeep/reconcile.ts'
+import { checkIsAccount } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
-import { openQueue } from '../queue-access.ts'
+import { laneOf, openQueue } from '../queue-access.ts'
+import { pushBatches } from './pushes.ts'
 
-type Push = RequestOf<'queues/push'>['pushes'][number]
+/** Counting reads a row per batch, so it stops here. */
+const COUNT_UP_TO = 1_000_000
 
 export const queueHandlers: HandlersUnder<'queues'> = {
-  async 'queues/push'({ pushes }, call) {
-    // One read for all the recipients, rather than one each.
-    const inboxes = pushes.filter(({ queue }) => queue.label === INBOX_LABEL)
-    const recipients = inboxes.map(({ queue }) => nameOf(queue.owner))
-    await call.directory.lookup(recipients, { maxAge: ENTRY_MAX_AGE_MS, allowStale: true })
-
-    const outcomes = await Promise.all(pushes.map((it) => checkPush(it, call).catch(asRefusal)))
-    const accepted = outcomes.filter((outcome) => 'batch' in outcome)
-    await call.ring.run((view) => push(view, accepted))
-    return { refusals: outcomes.map((outcome) => ('batch' in outcome ? null : outcome)) }
-  },
+  'queues/push': pushBatches,
 
   async 'queues/peek'(request, call) {
-    const lane = await laneOf(request, call)
+    const lane = await laneToPop(request, call)
     return sent(await call.ring.run((view) => peek(view, lane, request.count, request.after)))
   },
 
   async 'queues/pop'(request, call) {
-    const lane = await laneOf(request, call)
+    const lane = await laneToPop(request, call)
     const { lease, ...deliveries } = await call.ring.run((view) => pop(view, lane, request))
     return { ...sent(deliveries), lease }
   },
 
   async 'queues/revise'(request, call) {
-    const { lease: id, consumer, revision, ms, picks } = request
-    const lane = await laneOf(request, call)
-    const until = ms === 0 ? 0 : call.ring.runtime.now() + ms
+    const { lease: id, consumer, revision, ms, picks, unseen } = request
+    const lane = await laneToPop(request, call)
+    const until = ms === 0 || unseen ? 0 : call.ring.runtime.now() + ms
     const terms = { id, consumer, revision, until }
+    if (unseen) {
+      await call.ring.run((view) => withdrawPicks(view, lane, { ...terms, since: 0 }, picks))
+      return { covered: picks.map(({ entries }) => entries), until }
+    }
     return { covered: await call.ring.run((view) => reviseLease(view, lane, terms, picks)), until }
   },
 
   async 'queues/acknowledge'(request, call) {
-    const lane = await laneOf(request, call)
+    const lane = await laneToPop(request, call)
     await call.ring.run((view) => acknowledge(view, lane, request.receipts))
     return {}
   },
+
+  async 'queues/inspect'({ queue, tag }, call) {
+    const { lane } = await openQueue(queue, tag, 'watch', call)
+    const name = headPlace(addressOf(call.authority, readShareLabel(queue)?.share ?? queue))
+    return call.ring.run(async (view) => {
+      const [depth, replicas, nameReplicas] = await Promise.all([
+        queueDepth(view, { ...lane, upTo: COUNT_UP_TO }),
+        replicasOf(view, { ...name, range: lane.range }),
+        replicasOf(view, name),
+      ])
+      return { depth, replicas, nameReplicas }
+    })
+  },
+
+  async 'queues/fix'({ queue, after }, call) {
+    const { lane } = await openQueue(queue, '', 'watch', call)
+    const prefix = prefixOf(lane)
+    const from = { open: [{ range: lane.range, after: after || prefix }], last: '' }
+    const { cursor, copied } = await call.ring.run((view) =>
+      reconcileSlice(view, [], from, 'repair'),
+    )
+    const next = cursor?.open[0]?.after
+    return { copied, next: next?.startsWith(prefix) ? next : null }
+  },
+
+  async 'queues/purge'({ queue, after }, call) {
+    const lane = await deletedLane(queue, call)
+    const { range } = lane
+    return call.ring.run(async (view) => {
+      const { items, next } = only(
+        await listItems(view, [{ range, prefix: prefixOf(lane), after }]),
+      )
+      await view.ask(
+        'merge',
+        items.map(({ id }) => ({ range, id, state: TOMBSTONE })),
+      )
+      return { next }
+    })
+  },
 }
 
-async function laneOf(
+async function laneToPop(
   { queue, tag }: Pick<RequestOf<'queues/peek'>, 'queue' | 'tag'>,
   call: Call,
 ): Promise<Lane> {
-  const { range, queue: address } = await openQueue(queue, 'pop', call)
-  return { range, queue: address, tag }
+  return (await openQueue(queue, tag, 'pop', call)).lane
 }
 
-async function checkPush(it: Push, call: Call): Promise<{ lane: Lane; batch: Batch }> {
-  const { range, queue } = await openQueue(it.queue, 'push', call)
-  const batch = await readBatch(it.batch)
-  checkIsAuthor(call.caller, batch.by, 'batch')
-  if (batch.queue !== queue)
-    throw new RingpostError('no_such_queue', 'The batch is for another queue')
-  await checkBatchSignature(call.authority, queue, batch)
-  await call.directory.author(batch.by)
-
-  const now = call.ring.runtime.now()
-  // Its tombstone may be gone, so it could be delivered a second time.
-  if (batch.time < now - limits.pushAgeMs) {
-    throw new RingpostError('push_expired', 'The batch was signed too long ago. Sign it again')
-  }
-  if (!batch.delayed && batch.time > now + limits.clockSkewMs) {
-    throw new RingpostError('malformed', 'The batch is dated in the future, but is not delayed')
-  }
-  return { lane: { range, queue, tag: batch.tag }, batch }
+async function deletedLane(queue: Locator, call: Call): Promise<Lane> {
+  checkIsAccount(call.caller, queue.owner, 'purge that queue')
+  const label = readShareLabel(queue)
+  const policy = label && (await call.shares.read(label.share, true)).policy
+  if (policy?.deleted && policy.id === label?.id)
+    return laneOf(call.authority, queue, '', policy.queue)
+  throw new RingpostError('no_such_queue', 'Only a queue that has just been deleted can be purged')
 }
 
-function asRefusal(error: unknown): { code: string; message: string } {
-  if (!(error instanceof RingpostError) || error.transient) throw error
-  return { code: error.code, message: error.message }
+/** What the ids of a queue's batches start with, whatever their tag. */
+function prefixOf({ queue }: Lane): string {
+  return `batch/${queue}/`
+}
+
+async function replicasOf(view: View, place: Place): Promise<QueueReport['replicas']> {
+  const { byNode } = only(
+    await view.ask('read', [{ ...place, upTo: 0 }], { enough: () => false, partial: true }),
+  )
+  return view.replicasOf(place.range).map((node) => ({ node, alive: byNode.has(node) }))
 }
 
 function sent({ picks, batches, nextDue }: Deliveries): Sent {

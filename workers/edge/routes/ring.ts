@@ -2,6 +2,7 @@ import type { RingProgress } from '#shared/api/ring'
 import { FORMAT_VERSION } from '#shared/cbor'
 import { sum } from '#shared/collections'
 import { messageOf } from '#shared/errors'
+import { placementOf } from '#shared/placement'
 import { nodesOf } from '#shared/ring-map'
 import { RESIZER } from '../../quorum/runtime.ts'
 import { beginChange } from '../../upkeep/map-changes.ts'
@@ -11,6 +12,14 @@ import type { Call, HandlersUnder } from '../handler.ts'
 
 export const ringHandlers: HandlersUnder<'ring'> = {
   'ring/hello': async (_request, { authority }) => ({ authority, format: FORMAT_VERSION }),
+
+  'ring/nodes': (_request, { ring }) =>
+    ring.run(async ({ map: { layout } }) => ({
+      k: layout.k,
+      nodes: layout.nodes.map(({ name, region = null }) => {
+        return { name, region, share: placementOf(layout).share(name) }
+      }),
+    })),
 
   async 'ring/status'(_request, { ring }) {
     // Status matters most when things are broken, so it makes do without the RingMap object.

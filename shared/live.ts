@@ -1,0 +1,38 @@
+/** What travels from a relay to a client. */
+import * as v from 'valibot'
+import { Author } from './author.ts'
+import { MINUTE } from './limits.ts'
+import { Bytes, Hex256, Id, Time } from './schema.ts'
+import { readSigned, type Scope, type Signed } from './signature.ts'
+
+/** A subscription ends unless it is renewed within this time. */
+export const SUBSCRIPTION_MS = 10 * MINUTE
+
+/** Browsers can't set headers on a socket, so the credential is offered as a second subprotocol. */
+export const SOCKET_PROTOCOL = 'ringpost.1'
+export const SOCKET_PATH = '/v1/live/socket/'
+/** Answered by the platform, without waking the relay. */
+export const PING = 'ping'
+export const PONG = 'pong'
+
+/** Every account has a topic of its own, which all members may use. */
+export const PRESENCE_LABEL = 'presence'
+
+export const Signal = v.object({
+  /** The address of a head, queue or topic. Null means that any of them may have changed. */
+  subject: v.nullable(Hex256),
+  /** For a topic. Otherwise a signal only says that it is worth reading again. */
+  event: v.optional(Bytes),
+})
+export type Signal = v.InferOutput<typeof Signal>
+
+const EventBody = v.object({ id: Id, time: Time, by: Author, locked: Bytes })
+export type EventBody = v.InferOutput<typeof EventBody>
+
+export function eventScope(authority: string, topic: string): Scope {
+  return { label: 'event', authority, address: topic }
+}
+
+export function readEvent(signed: Signed): EventBody {
+  return readSigned(EventBody, signed, 'the event')
+}

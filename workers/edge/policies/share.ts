@@ -1,0 +1,82 @@
+import { equalBytes } from '#shared/bytes'
+import { RingpostError } from '#shared/errors'
+import type { Head } from '#shared/head'
+import { advance, type Position, START } from '#shared/log'
+import { parse } from '#shared/schema'
+import {
+  noSuchShare,
+  openShareRecord,
+  policyIn,
+  ShareContent,
+  type SharePolicy,
+} from '#shared/share'
+import type { View } from '../../quorum/view.ts'
+import { accountOfCaller, checkIsAuthor } from '../caller.ts'
+import type { Call } from '../handler.ts'
+import { openShare } from '../share-access.ts'
+import { storeExtension } from './extension.ts'
+import type { Policy, Succession } from './policy.ts'
+
+/** The head of a queue, topic or space. Its owner sets the policy, and anyone with access hands out keys. */
+export const sharePolicy: Policy = {
+  async checkReader(locator, call) {
+    if (accountOfCaller(call.caller) !== locator.owner)
+      await openShare(locator, ['read', 'write'], call)
+  },
+
+  async checkWriter(next, call) {
+    await sharePolicy.checkReader(next, call)
+    await call.directory.author(next.by)
+  },
+
+  async admit(succession, call) {
+    const { current, next, view } = succession
+    await checkRecords(succession, call)
+    checkNodes(view, current && policyIn(current), policyIn(next))
+    await storeExtension(succession, next.owner)
+  },
+
+  async written(head, { shares }) {
+    shares.remember(head, head)
+  },
+}
+
+async function checkRecords(
+  { current, next, frames }: Succession,
+  { authority, caller }: Call,
+): Promise<void> {
+  const before = current && contentOf(current)
+  let position: Position = before ?? START
+  let policy = before?.policy
+  for (const frame of frames) {
+    const { by, action } = await openShareRecord(authority, next, frame, position.chain)
+    checkIsAuthor(caller, by, 'share record')
+    if (action.type === 'policy') policy = frame
+    position = await advance(position, frame)
+  }
+  if (!policy) throw noSuchShare(next)
+  if (!equalBytes(policy, contentOf(next).policy)) {
+    throw new RingpostError('malformed', 'The head must repeat the last policy record')
+  }
+}
+
+function checkNodes({ map }: View, before: SharePolicy | null, after: SharePolicy): void {
+  const chosen = after.queue?.nodes ?? []
+  if (before?.id === after.id) {
+    if (chosen.join() === (before.queue?.nodes ?? []).join()) return
+    throw new RingpostError('forbidden', "A queue's nodes are fixed when it is created")
+  }
+  const { k, nodes } = map.target ?? map.layout
+  const unknown = chosen.find((name) => !nodes.some((node) => node.name === name))
+  if (unknown) throw new RingpostError('not_found', `${unknown} is not in the ring`)
+  if (Math.max(chosen.length, after.spread?.count ?? 0) > k) {
+    throw new RingpostError(
+      'malformed',
+      `This ring keeps ${k} replicas, so choose at most ${k} nodes`,
+    )
+  }
+}
+
+function contentOf(head: Head): ShareContent {
+  return parse(ShareContent, head.content, 'the share')
+}

@@ -1,0 +1,165 @@
+import { INBOX_LABEL } from '#shared/api/queues'
+import type { Refusal } from '#shared/api/route'
+import { zip } from '#shared/collections'
+import { CREDENTIAL_SCHEME } from '#shared/credential'
+import { hasDevice } from '#shared/directory/entry'
+import { RingpostError } from '#shared/errors'
+import { addressOf, type Locator } from '#shared/head'
+import { limitError } from '#shared/limits'
+import {
+  eventScope,
+  PRESENCE_LABEL,
+  readEvent,
+  SOCKET_PROTOCOL,
+  SUBSCRIPTION_MS,
+} from '#shared/live'
+import { nameOf } from '#shared/names'
+import { rangeOf } from '#shared/placement'
+import { Id, parse } from '#shared/schema'
+import { readShareLabel, type Spread } from '#shared/share'
+import { checkSigned } from '#shared/signature'
+import { relayOf } from '../../platform/relays.ts'
+import type { Services } from '../../platform/services.ts'
+import {
+  audienceOf,
+  subscribeToTopics,
+  subscribeToWrites,
+  type Topic,
+} from '../../quorum/subscriptions.ts'
+import type { Listening } from '../../relay/listener.ts'
+import { LISTENING_HEADER } from '../../relay/relay.ts'
+import { admit } from '../admission.ts'
+import { type Caller, checkIsAuthor } from '../caller.ts'
+import type { Call, HandlersUnder } from '../handler.ts'
+import { policyFor } from '../policies/index.ts'
+import { openQueue } from '../queue-access.ts'
+import { asRefusal } from '../refusal.ts'
+import { openShare } from '../share-access.ts'
+
+type Subject = Topic & { isTopic: boolean }
+
+export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
+  async 'live/subscribe'({ listener, polling, subjects: locators }, call) {
+    const outcomes: (Subject | Refusal)[] = []
+    for (const locator of locators) outcomes.push(await subjectOf(locator, call).catch(asRefusal))
+    const subjects = outcomes.filter((outcome) => 'subject' in outcome)
+
+    // The relay comes first, so that whatever the nodes then report has somewhere to go.
+    const state = listening(
+      listener,
+      call.caller,
+      subjects.map(({ subject }) => subject),
+    )
+    const relay = relayOf(listener)
+    if (!(await onRelay(call.relays.call(relay, (it) => it.listen(state, polling)))))
+      throw forgotten()
+    const topics = subjects.filter(({ isTopic }) => isTopic)
+    const others = subjects.filter(({ isTopic }) => !isTopic)
+    const stored = await call.ring.run((view) =>
+      Promise.all([
+        subscribeToTopics(view, topics, relay, state.until),
+        subscribeToWrites(view, others, relay, state.until),
+      ]),
+    )
+    const taken = new Map(zip([...topics, ...others], stored.flat()))
+    const full = asRefusal(limitError('subscriptionsPerNode', 'The number of subscriptions'))
+    return {
+      refusals: outcomes.map((it) => ('subject' in it ? (taken.get(it) ? null : full) : it)),
+    }
+  },
+
+  async 'live/poll'({ listener, received, waitMs }, { relays, caller }) {
+    const { key } = listening(listener, caller, [])
+    const signals = await onRelay(
+      relays.call(relayOf(listener), async (it) => it.poll(listener, key, received, waitMs)),
+    )
+    if (!signals) throw forgotten()
+    return { signals }
+  },
+
+  async 'topics/publish'({ topic: locator, event }, call) {
+    const topic = await openTopic(locator, 'publish', call)
+    const { by } = readEvent(event)
+    checkIsAuthor(call.caller, by, 'event')
+    await checkSigned(event, by.key, eventScope(call.authority, topic.subject))
+    const relays = await call.ring.run((view) => audienceOf(view, topic))
+    await call.relays.signal([{ subject: topic.subject, event, relays }])
+    return {}
+  },
+}
+
+/** A socket proves its key in the handshake, and gets nothing until that key subscribes it. */
+export async function openSocket(
+  request: Request,
+  listener: string,
+  services: Services,
+): Promise<Response> {
+  const [protocol, credential] =
+    request.headers.get('sec-websocket-protocol')?.split(/\s*,\s*/) ?? []
+  if (
+    request.headers.get('upgrade')?.toLowerCase() !== 'websocket' ||
+    protocol !== SOCKET_PROTOCOL
+  ) {
+    throw new RingpostError(
+      'malformed',
+      `This is a WebSocket, with the subprotocol ${SOCKET_PROTOCOL}`,
+    )
+  }
+  const headers = new Headers(request.headers)
+  headers.set('authorization', CREDENTIAL_SCHEME + credential)
+  const { caller } = await admit(new Request(request.url, { headers }), 'member', services)
+  const state = listening(parse(Id, listener, 'the listener'), caller, [])
+  // A socket outlasts any cache, so a device that was just removed must not slip in on one.
+  const [entry = null] = await services.directory.lookup([nameOf(state.account)], { maxAge: 0 })
+  if (!hasDevice(entry, state.account, state.key) || entry.suspended) {
+    throw new RingpostError('unauthenticated', 'The device has been removed or suspended')
+  }
+  const upgrade = { headers: { upgrade: 'websocket', [LISTENING_HEADER]: JSON.stringify(state) } }
+  const response = await onRelay(
+    services.relays.call(relayOf(listener), (it) => it.fetch(request.url, upgrade)),
+  )
+  if (response.webSocket) return response
+  throw new RingpostError('already_exists', 'That listener has a socket already')
+}
+
+function listening(listener: string, caller: Caller, subjects: string[]): Listening {
+  if (caller.type !== 'member') throw new RingpostError('forbidden', 'Only an account can listen')
+  const { key, person } = caller
+  return { listener, key, account: person.account, subjects, until: Date.now() + SUBSCRIPTION_MS }
+}
+
+async function subjectOf(locator: Locator, call: Call): Promise<Subject> {
+  const label = readShareLabel(locator)
+  if (isTopic(locator)) return { ...(await openTopic(locator, 'subscribe', call)), isTopic: true }
+  if (locator.label === INBOX_LABEL || (label?.kind === 'queue' && label.id)) {
+    const { lane } = await openQueue(locator, '', 'watch', call)
+    return { range: lane.range, subject: lane.queue, isTopic: false }
+  }
+  await policyFor(locator).checkReader(locator, call)
+  const subject = addressOf(call.authority, locator)
+  return { range: rangeOf(subject), subject, isTopic: false }
+}
+
+function isTopic(locator: Locator): boolean {
+  const label = readShareLabel(locator)
+  return locator.label === PRESENCE_LABEL || (!!label?.id && (label.part ?? label.kind) === 'topic')
+}
+
+async function openTopic(locator: Locator, side: Spread['side'], call: Call): Promise<Topic> {
+  if (!isTopic(locator)) throw new RingpostError('not_found', `${locator.label} is not a topic`)
+  const subject = addressOf(call.authority, locator)
+  const topic = { range: rangeOf(subject), subject }
+  if (locator.label === PRESENCE_LABEL) return topic
+  const { spread } = await openShare(locator, [side === 'publish' ? 'write' : 'read'], call)
+  return spread?.side === side ? { ...topic, count: spread.count } : topic
+}
+
+function onRelay<T>(call: Promise<T>): Promise<T> {
+  return call.catch((cause: unknown) => {
+    throw new RingpostError('unavailable', 'The relay did not answer. Try again shortly', { cause })
+  })
+}
+
+function forgotten(): RingpostError {
+  return new RingpostError('not_found', 'The relay does not know that listener. Connect again')
+}

@@ -1,0 +1,92 @@
+import type { RequestOf, ResponseOf } from '#shared/api/index'
+import { INBOX_LABEL } from '#shared/api/queues'
+import type { Refusal } from '#shared/api/route'
+import { type Batch, checkBatchSignature, readBatch } from '#shared/batch'
+import { groupBy, zip } from '#shared/collections'
+import { RingpostError } from '#shared/errors'
+import { checkLimit, limits } from '#shared/limits'
+import { nameOf } from '#shared/names'
+import { batchPlace } from '../../protocol/item.ts'
+import { push, queueDepth } from '../../quorum/queues.ts'
+import type { View } from '../../quorum/view.ts'
+import { ENTRY_MAX_AGE_MS } from '../admission.ts'
+import { checkIsAuthor } from '../caller.ts'
+import type { Call } from '../handler.ts'
+import { type OpenQueue, openQueue } from '../queue-access.ts'
+import { asRefusal } from '../refusal.ts'
+
+type Push = RequestOf<'queues/push'>['pushes'][number]
+type Checked = OpenQueue & { batch: Batch }
+
+export async function pushBatches(
+  { pushes }: RequestOf<'queues/push'>,
+  call: Call,
+): Promise<ResponseOf<'queues/push'>> {
+  // One read for all the recipients, rather than one each.
+  const inboxes = pushes.filter(({ queue }) => queue.label === INBOX_LABEL)
+  const recipients = inboxes.map(({ queue }) => nameOf(queue.owner))
+  await call.directory.lookup(recipients, { maxAge: ENTRY_MAX_AGE_MS, allowStale: true })
+
+  // The first fills the caches that the others would each go to the nodes for.
+  const check = (it: Push): Promise<Checked | Refusal> => checkPush(it, call).catch(asRefusal)
+  const outcomes = await Promise.all(pushes.slice(0, 1).map(check))
+  outcomes.push(...(await Promise.all(pushes.slice(1).map(check))))
+  const checked = outcomes.filter((outcome) => 'batch' in outcome)
+
+  const overflow = await call.ring.run(async (view) => {
+    const refused = await overflowing(view, checked)
+    await push(
+      view,
+      checked.filter((it) => !refused.has(it)),
+    )
+    return refused
+  })
+  const refusalOf = (it: Checked): Refusal | null =>
+    overflow.has(it)
+      ? { code: 'queue_full', message: `The queue is at its limit of ${it.maxDepth} entries` }
+      : null
+  return {
+    refusals: outcomes.map((outcome) => ('batch' in outcome ? refusalOf(outcome) : outcome)),
+  }
+}
+
+async function checkPush(it: Push, call: Call): Promise<Checked> {
+  const batch = await readBatch(it.batch)
+  const opened = await openQueue(it.queue, batch.tag, 'push', call)
+  checkIsAuthor(call.caller, batch.by, 'batch')
+  if (batch.queue !== opened.lane.queue)
+    throw new RingpostError('malformed', 'The batch is for another queue')
+  await checkBatchSignature(call.authority, batch.queue, batch)
+  await call.directory.author(batch.by)
+
+  const lead = batch.time - call.ring.runtime.now()
+  // Its tombstone may be gone, so it could be delivered a second time.
+  if (-lead > limits.pushAgeMs) {
+    throw new RingpostError('push_expired', 'The batch was signed too long ago. Sign it again')
+  }
+  checkLimit(batch.delayed ? 'delayMs' : 'clockSkewMs', lead, "The batch's lead on the clock")
+  return { ...opened, batch }
+}
+
+/** Counting comes before writing, so producers that race can together go a little past the limit. */
+async function overflowing(view: View, pushes: Checked[]): Promise<Set<Checked>> {
+  const bounded = pushes.filter(({ maxDepth }) => maxDepth !== null)
+  const lanes = [...groupBy(bounded, ({ lane }) => `${lane.queue} ${lane.tag}`).values()]
+  const refused = await Promise.all(
+    lanes.map(async (own) => {
+      const { lane, maxDepth } = own[0] as Checked
+      let room = (maxDepth ?? 0) - (await queueDepth(view, { ...lane, upTo: maxDepth ?? 0 }))
+      return own.filter(({ batch }) => {
+        room -= batch.count
+        return room < 0
+      })
+    }),
+  )
+  // A push that is repeated because its answer was lost may be what filled the queue.
+  const doubtful = refused.flat()
+  const reads = doubtful.map(({ lane, batch }) => ({ ...batchPlace(lane, batch.id), upTo: 0 }))
+  const known = zip(doubtful, await view.ask('read', reads))
+  return new Set(
+    known.flatMap(([it, answers]) => (answers.values.some(({ state }) => state) ? [] : it)),
+  )
+}

@@ -1,0 +1,49 @@
+import { groupBy } from '#shared/collections'
+import type { Signal } from '#shared/live'
+import { RELAY_COUNT } from '../protocol/operations.ts'
+import type { Relay } from '../relay/relay.ts'
+import { Stubs } from './stubs.ts'
+
+type RelayStub = DurableObjectStub<Relay>
+
+const allRelays = Array.from({ length: RELAY_COUNT }, (_, relay) => relay)
+
+/** A listener's id is random, so a large topic's subscribers are spread over all the relays. */
+export function relayOf(listener: string): number {
+  return Number.parseInt(listener.slice(0, 6), 16) % RELAY_COUNT
+}
+
+/** The edge's calls to relays. */
+export class Relays {
+  readonly #stubs: Stubs<{ name: string }, RelayStub>
+
+  constructor(namespace: DurableObjectNamespace<Relay>) {
+    this.#stubs = new Stubs(({ name }) => namespace.getByName(name))
+  }
+
+  call<T>(relay: number, use: (stub: RelayStub) => PromiseLike<T>): Promise<T> {
+    return this.#stubs.call({ name: `relay-${relay}` }, use)
+  }
+
+  /** One call per relay. A relay that fails has lost its sockets, and its clients will catch up. */
+  async signal(signals: (Signal & { relays: number[] })[]): Promise<void> {
+    const pairs = signals.flatMap(({ relays, ...signal }) =>
+      relays.map((relay) => ({ relay, signal })),
+    )
+    const calls = [...groupBy(pairs, ({ relay }) => relay)].map(([relay, own]) =>
+      this.call(relay, (stub) => stub.deliver(own.map(({ signal }) => signal))),
+    )
+    await Promise.allSettled(calls)
+  }
+
+  /** Subscriptions are not copied when nodes change, so every client is told to make them again. */
+  resubscribeAll(): Promise<void> {
+    return this.signal([{ subject: null, relays: allRelays }])
+  }
+
+  async expel(account: string, keepDevices: string[]): Promise<void> {
+    await Promise.allSettled(
+      allRelays.map((relay) => this.call(relay, (it) => it.expel(account, keepDevices))),
+    )
+  }
+}
