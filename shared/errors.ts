@@ -33,7 +33,12 @@ export type EdgeErrorCode = keyof typeof errorStatus
 
 /** Faults that only a client can notice. */
 export type ClientErrorCode =
-  'unreachable' | 'tampering' | 'undecryptable' | 'outcome_unknown' | 'not_enrolled'
+  | 'unreachable'
+  | 'tampering'
+  | 'undecryptable'
+  | 'outcome_unknown'
+  | 'not_enrolled'
+  | 'awaiting_key'
 
 export type ErrorCode = EdgeErrorCode | ClientErrorCode
 

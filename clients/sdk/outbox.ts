@@ -45,9 +45,13 @@ export interface OutboxItem {
 export interface JobType<Payload> {
   /**
    * Saves the job, and then runs it. If the ring can't be reached it stays `waiting`, and must not
-   * be submitted again. A refusal is thrown, and the job stays as `failed`.
+   * be submitted again. A refusal is thrown, and the job stays as `failed`. With `later`, it is
+   * left for the next flush.
    */
-  submit(prepare: (job: Job<Payload>) => Promise<Payload>): Promise<OutboxItem>
+  submit(
+    prepare: (job: Job<Payload>) => Promise<Payload>,
+    options?: { later?: boolean },
+  ): Promise<OutboxItem>
 }
 
 /** Work that is saved on the device before it starts, so that no crash or outage can lose it. */
@@ -68,7 +72,7 @@ export class Outbox {
     run: (payload: Payload, job: Job<Payload>) => Promise<void>,
   ): JobType<Payload> {
     this.#runners.set(kind, (payload, job) => run(parse(schema, payload, `the ${kind} job`), job))
-    return { submit: (prepare) => this.#submit(kind, prepare) }
+    return { submit: (prepare, options) => this.#submit(kind, prepare, options?.later) }
   }
 
   /** The jobs that are waiting or have failed, oldest first. */
@@ -109,6 +113,7 @@ export class Outbox {
   async #submit<Payload>(
     kind: string,
     prepare: (job: Job<Payload>) => Promise<Payload>,
+    later = false,
   ): Promise<OutboxItem> {
     const created = this.#session.connection.now()
     const id = newJobId()
@@ -123,6 +128,10 @@ export class Outbox {
       this.#running.delete(id)
       await this.discard(id)
       throw error
+    }
+    if (later) {
+      this.#running.delete(id)
+      return itemOf(id, record)
     }
     const { item, error } = await this.#run(id, record)
     if (item.state === 'failed') throw error
@@ -206,9 +215,12 @@ interface Run {
 
 const TIME_DIGITS = 12
 
+let lastJobTime = 0
+
 /** Starts with the time, so that jobs list in the order that they were made. */
 function newJobId(): string {
-  return Date.now().toString(16).padStart(TIME_DIGITS, '0') + randomId().slice(TIME_DIGITS)
+  lastJobTime = Math.max(lastJobTime + 1, Date.now())
+  return lastJobTime.toString(16).padStart(TIME_DIGITS, '0') + randomId().slice(TIME_DIGITS)
 }
 
 function timeOfJob(id: string): number {

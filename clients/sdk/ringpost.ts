@@ -7,9 +7,12 @@ import type { LogType } from './log/projection.ts'
 import { Inbox } from './notices/inbox.ts'
 import { Notices } from './notices/notices.ts'
 import { Outbox } from './outbox.ts'
+import { Queues } from './queues/queues.ts'
 import { RingAdmin } from './ring-admin.ts'
 import { type ClientOptions, Session } from './session.ts'
 import { Store } from './store/store.ts'
+import { Presence } from './topics/presence.ts'
+import { Topics } from './topics/topics.ts'
 
 /** One device's connection to its organisation's ring. */
 export class Ringpost {
@@ -18,6 +21,9 @@ export class Ringpost {
   readonly outbox: Outbox
   readonly notices: Notices
   readonly inbox: Inbox
+  readonly queues: Queues
+  readonly topics: Topics
+  readonly presence: Presence
   readonly ring: RingAdmin
   readonly #session: Session
   readonly #logs: OwnLogs
@@ -30,6 +36,9 @@ export class Ringpost {
     this.outbox = new Outbox(session)
     this.notices = new Notices(session, this.outbox)
     this.inbox = new Inbox(session, this.store, this.#logs)
+    this.queues = new Queues(session, this.store, this.outbox)
+    this.topics = new Topics(session)
+    this.presence = new Presence(session)
     this.ring = new RingAdmin(session)
   }
 

@@ -6,13 +6,15 @@ import { Signer } from './crypto/signer.ts'
 import { Heads } from './heads.ts'
 import { clientDirectory } from './identity/client-directory.ts'
 import { Identity } from './identity/identity.ts'
+import { Live, type LiveOptions } from './live/live.ts'
 import { notEnrolled, type Organisation, type Profile } from './local/profile.ts'
 import type { Storage } from './local/storage.ts'
 import { Vault } from './local/vault.ts'
+import { Shares } from './shares/shares.ts'
 import { Blocks } from './store/blocks.ts'
 import { type NetworkOptions, Transport, type Voice } from './transport.ts'
 
-export interface ClientOptions extends NetworkOptions {
+export interface ClientOptions extends NetworkOptions, LiveOptions {
   storage: Storage
   /** Told of faults that did not stop an operation, such as a record that had to be skipped. */
   onWarning?: (warning: RingpostError) => void
@@ -32,6 +34,8 @@ export class Session {
   readonly heads: Heads
   readonly blocks: Blocks
   readonly directory: Directory
+  readonly shares = new Shares(this)
+  readonly live: Live
   readonly warn: (warning: RingpostError) => void
   readonly #identity: Identity | undefined
   readonly #admin: Admin | undefined
@@ -53,6 +57,7 @@ export class Session {
     this.heads = new Heads(this.connection, vault)
     this.blocks = new Blocks(this.connection)
     this.directory = clientDirectory(this.authority, this.heads, this.blocks)
+    this.live = new Live(this.connection, options)
     this.warn = options.onWarning ?? (() => undefined)
   }
 

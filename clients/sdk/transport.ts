@@ -60,7 +60,8 @@ export class Transport {
     const retries = this.#options.retries ?? DEFAULT_RETRIES
     for (let failures = 0; ; failures++) {
       try {
-        const headers = await this.#headers(url, bodyHash, voice)
+        const headers: Record<string, string> = { 'content-type': CBOR_TYPE, [BODY_HASH_HEADER]: bodyHash }
+        if (voice) headers.authorization = await this.authorize('POST', url, bodyHash, voice)
         return decode(
           routes[name].response,
           await this.#post(url, headers, body, signal),
@@ -77,14 +78,13 @@ export class Transport {
     }
   }
 
-  async #headers(url: URL, bodyHash: string, voice: Voice | null): Promise<Record<string, string>> {
-    if (!voice) return { 'content-type': CBOR_TYPE }
+  /** The value of a request's Authorization header. */
+  async authorize(method: string, url: URL, bodyHash: string, voice: Voice): Promise<string> {
     const { by, signer } = voice
     const { authority } = this.organisation
     const time = this.now()
-    const input = requestSigningInput({ authority, method: 'POST', url, time, by, bodyHash })
-    const authorization = formatCredential({ by, time, signature: await signer.sign(input) })
-    return { 'content-type': CBOR_TYPE, authorization, [BODY_HASH_HEADER]: bodyHash }
+    const input = requestSigningInput({ authority, method, url, time, by, bodyHash })
+    return formatCredential({ by, time, signature: await signer.sign(input) })
   }
 
   async #post(

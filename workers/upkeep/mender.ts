@@ -2,7 +2,7 @@ import { DurableObject } from 'cloudflare:workers'
 import { RingpostError } from '#shared/errors'
 import type { Env } from '../platform/env.ts'
 import { type Services, servicesFor } from '../platform/services.ts'
-import { within } from '../quorum/runtime.ts'
+import { RESIZER, within } from '../quorum/runtime.ts'
 import { CALL_DEADLINE_MS } from '../quorum/view.ts'
 import { MenderLoop, type MenderState } from './mender-loop.ts'
 
@@ -24,8 +24,12 @@ export class Mender extends DurableObject<Env> {
     return this.#loop().ensureArmed()
   }
 
-  override alarm(): Promise<void> {
-    return this.#loop().run()
+  override async alarm(): Promise<void> {
+    const loop = this.#loop()
+    await loop.run()
+    if (this.ctx.id.name !== RESIZER) return
+    const { resize, failures } = await loop.state()
+    if (!resize && failures === 0) await servicesFor(this.env, this.ctx).relays.resubscribeAll()
   }
 
   #loop(): MenderLoop {

@@ -62,6 +62,18 @@ export class Log<State, Record> {
     })
   }
 
+  /** Yields the state now, and again after each change on any device. It outlasts outages. */
+  watch({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<State> {
+    const { session, locator, projection } = this.#parts
+    let shown: number | undefined
+    return session.live.follow(locator, signal, async () => {
+      await this.read()
+      if (shown === projection.position.count) return []
+      shown = projection.position.count
+      return [this.state]
+    })
+  }
+
   /** Gets ready, if the ring can be reached, so that the next append takes a single request. */
   prepare(): Promise<void> {
     return this.#turns.take(async () => {

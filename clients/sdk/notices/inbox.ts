@@ -72,6 +72,18 @@ export class Inbox {
     return result
   }
 
+  /** Takes what is waiting, and then each notice as it comes. It outlasts outages. */
+  watch<State, Record>(
+    kind: string,
+    intake: Intake<State, Record>,
+    { signal }: { signal?: AbortSignal } = {},
+  ): AsyncGenerator<Taken> {
+    const { live, identity } = this.#session
+    return live.follow(inboxOf(identity.account), signal, async () => [
+      await this.take(kind, intake),
+    ])
+  }
+
   /** Whether nothing of one kind is waiting. It costs one request, and changes nothing. */
   async isEmpty(kind: string): Promise<boolean> {
     return (await this.#peek(kind, undefined, 1)).length === 0

@@ -1,0 +1,210 @@
+import { hasCode, isTransient } from '#shared/errors'
+import { addressOf, type Locator } from '#shared/head'
+import { checkLimit, SECOND } from '#shared/limits'
+import { type Signal, SUBSCRIPTION_MS } from '#shared/live'
+import type { Connection } from '../connection.ts'
+import { refusalError } from '../transport.ts'
+import { abortable, backOff, sleep } from '../waiting.ts'
+import { Bell } from './bell.ts'
+import type { Link } from './link.ts'
+import { pollingLink } from './polling-link.ts'
+import { type OpenSocket, socketLink } from './socket-link.ts'
+
+/** A link that lasted this long was a good one, and the next attempt need not be put off. */
+const STEADY_AFTER_MS = 10 * SECOND
+
+export interface LiveOptions {
+  /** Replaces `new WebSocket(url, protocols)`. With `false`, the client only polls. */
+  openSocket?: OpenSocket | false
+}
+
+export interface Watcher {
+  /** The subscription stands, and something may have changed: read again. */
+  changed(): void
+  /** For a topic. Unverified. */
+  event?(signed: Uint8Array): void
+  /** The edge refused the subscription, and it has ended. */
+  refused(error: unknown): void
+}
+
+interface Watched {
+  locator: Locator
+  watchers: Set<Watcher>
+  /** Those that have not yet been told that their subscription stands. */
+  waiting: Set<Watcher>
+}
+
+/** One link to one relay for all of a client's subscriptions, kept up for as long as there are any. */
+export class Live {
+  readonly #connection: Connection
+  readonly #openSocket: OpenSocket | false
+  readonly #watched = new Map<string, Watched>()
+  #renewal = new Bell()
+  #running: AbortController | undefined
+  /** The subjects that the present link is subscribed to. */
+  #standing = new Set<string>()
+  #lost = false
+
+  constructor(
+    connection: Connection,
+    { openSocket = (url, protocols) => new WebSocket(url, protocols) }: LiveOptions,
+  ) {
+    this.#connection = connection
+    this.#openSocket = openSocket
+  }
+
+  /** Calls `changed` once the subscription stands, after each change, and after each gap. */
+  watch(locator: Locator, watcher: Watcher): () => void {
+    const subject = addressOf(this.#connection.authority, locator)
+    const watched = this.#watched.get(subject) ?? {
+      locator,
+      watchers: new Set(),
+      waiting: new Set(),
+    }
+    if (watched.watchers.size === 0)
+      checkLimit('subscriptionsPerClient', this.#watched.size + 1, 'The number of subscriptions')
+    this.#watched.set(subject, watched)
+    watched.watchers.add(watcher)
+    if (this.#standing.has(subject)) watcher.changed()
+    else {
+      watched.waiting.add(watcher)
+      this.#renewal.ring()
+    }
+    if (!this.#running) {
+      this.#running = new AbortController()
+      void this.#run(this.#running.signal)
+    }
+    return () => this.#unwatch(subject, watcher)
+  }
+
+  /**
+   * Calls `read` once the subscription stands and again whenever that is worth it, and yields what
+   * it returns. A burst of changes counts as one, and a read that fails for now is tried again.
+   */
+  async *follow<T>(
+    locator: Locator,
+    signal: AbortSignal | undefined,
+    read: () => Promise<T[]>,
+  ): AsyncGenerator<T> {
+    const bell = new Bell()
+    const stop = this.ring(locator, bell)
+    try {
+      for (let failures = 0; ; ) {
+        await bell.wait(failures > 0 ? backOff(failures, 250, 15 * SECOND) : Infinity, signal)
+        const results = await abortable(read(), signal).catch((error: unknown) => {
+          if (!isTransient(error)) throw error
+        })
+        failures = results ? 0 : failures + 1
+        yield* results ?? []
+      }
+    } finally {
+      stop()
+    }
+  }
+
+  ring(locator: Locator, bell: Bell): () => void {
+    return this.watch(locator, { changed: () => bell.ring(), refused: (error) => bell.fail(error) })
+  }
+
+  #unwatch(subject: string, watcher: Watcher): void {
+    const watched = this.#watched.get(subject)
+    watched?.watchers.delete(watcher)
+    watched?.waiting.delete(watcher)
+    if (watched?.watchers.size === 0) {
+      this.#watched.delete(subject)
+      this.#standing.delete(subject)
+    }
+    if (this.#watched.size > 0) return
+    this.#running?.abort()
+    this.#running = undefined
+    this.#renewal = new Bell()
+  }
+
+  async #run(stopped: AbortSignal): Promise<void> {
+    for (let failures = 0; !stopped.aborted; failures++) {
+      const startedAt = Date.now()
+      try {
+        await this.#listen(stopped)
+      } catch (error) {
+        // A relay that has forgotten us is no refusal.
+        const passing = stopped.aborted || isTransient(error) || hasCode(error, 'not_found')
+        if (!passing) for (const subject of [...this.#watched.keys()]) this.#refuse(subject, error)
+      }
+      if (Date.now() - startedAt > STEADY_AFTER_MS) failures = 0
+      await sleep(backOff(failures, 250, 15 * SECOND), stopped).catch(() => undefined)
+    }
+  }
+
+  /** Returns when the link ends. */
+  async #listen(stopped: AbortSignal): Promise<void> {
+    const renewal = this.#renewal
+    const receive = (signal: Signal): void => this.#receive(signal)
+    const link =
+      (this.#openSocket &&
+        (await socketLink(this.#connection, this.#openSocket, receive, stopped))) ||
+      pollingLink(this.#connection, receive)
+    stopped.addEventListener('abort', link.close)
+    try {
+      stopped.throwIfAborted()
+      for (let renewAt = 0; ; ) {
+        const everyone = this.#lost || Date.now() >= renewAt
+        if (everyone) renewAt = Date.now() + SUBSCRIPTION_MS * (0.4 + Math.random() / 10)
+        this.#lost = false
+        await renewal.wait(0)
+        await this.#subscribe(link, everyone)
+        await renewal.wait(renewAt - Date.now(), link.ended)
+      }
+    } catch (error) {
+      if (!link.ended.aborted) throw error
+    } finally {
+      stopped.removeEventListener('abort', link.close)
+      link.close()
+      if (!stopped.aborted) this.#standing = new Set()
+    }
+  }
+
+  /** Subscribing comes before reading, so a change is either in the read or announced after it. */
+  async #subscribe(link: Link, tellEveryone: boolean): Promise<void> {
+    const all = [...this.#watched]
+    const { listener, polling } = link
+    const subjects = all.map(([, { locator }]) => locator)
+    const { refusals } = await this.#connection.call(
+      'live/subscribe',
+      { listener, polling, subjects },
+      link.ended,
+    )
+    link.ended.throwIfAborted()
+    link.start()
+    this.#standing = new Set()
+    for (const [index, [subject]] of all.entries()) {
+      const watched = this.#watched.get(subject)
+      const refusal = refusals[index]
+      if (refusal) this.#refuse(subject, refusalError(refusal))
+      if (refusal || !watched) continue
+      this.#standing.add(subject)
+      const told = [...(tellEveryone ? watched.watchers : watched.waiting)]
+      watched.waiting.clear()
+      for (const watcher of told) watcher.changed()
+    }
+  }
+
+  #receive({ subject, event }: Signal): void {
+    if (subject === null) {
+      this.#lost = true
+      this.#renewal.ring()
+      return
+    }
+    const watched = this.#watched.get(subject)
+    for (const watcher of [...(watched?.watchers ?? [])]) {
+      if (event) watcher.event?.(event)
+      else if (!watched?.waiting.has(watcher)) watcher.changed()
+    }
+  }
+
+  #refuse(subject: string, error: unknown): void {
+    for (const watcher of [...(this.#watched.get(subject)?.watchers ?? [])]) {
+      this.#unwatch(subject, watcher)
+      watcher.refused(error)
+    }
+  }
+}

@@ -1,0 +1,157 @@
+import { hasCode, RingpostError } from '#shared/errors'
+import type { Head, Locator } from '#shared/head'
+import { advance, EMPTY_LOG, extendLog, framesFrom, type Position, START } from '#shared/log'
+import { parse } from '#shared/schema'
+import {
+  type KeyIssue,
+  noSuchShare,
+  openShareRecord,
+  ShareContent,
+  type SharePolicy,
+  type ShareRecord,
+  shareScope,
+} from '#shared/share'
+import { describe, forked, type Seen, tampering } from '../heads.ts'
+import type { Session } from '../session.ts'
+import { Turns } from '../waiting.ts'
+
+export type Issue = KeyIssue & Pick<ShareRecord, 'by'>
+
+interface ShareState {
+  position: Position
+  policy: SharePolicy | null
+  /** The version of the owner's entry that the last policy was signed under. */
+  ownerVersion: number
+  /** For each key since the name was last created, the records that handed it out. */
+  keys: Issue[][]
+}
+
+/** The verified records of one share. */
+export class ShareLog {
+  readonly locator: Locator
+  /** When the ring was last asked. */
+  readAt = -Infinity
+  readonly #session: Session
+  readonly #turns = new Turns()
+  #head: Head | null = null
+  #state: ShareState = { position: START, policy: null, ownerVersion: 0, keys: [] }
+
+  constructor(session: Session, locator: Locator) {
+    this.#session = session
+    this.locator = locator
+  }
+
+  /** The last policy, which may say that the share was deleted. */
+  get lastPolicy(): SharePolicy | null {
+    return this.#state.policy
+  }
+
+  get policy(): SharePolicy {
+    const { policy } = this.#state
+    if (policy && !policy.deleted) return policy
+    throw noSuchShare(this.locator)
+  }
+
+  get keys(): readonly Issue[][] {
+    return this.#state.keys
+  }
+
+  /** Where what has been read stands. A write that names it fails if anything has come since. */
+  get base(): Head | null {
+    return this.#head
+  }
+
+  read(maxAge = 0): Promise<void> {
+    const calledAt = Date.now()
+    return this.#turns.take(async () => {
+      if (this.readAt > calledAt - maxAge) return
+      const askedAt = Date.now()
+      const [reading] = await this.#session.heads.read([{ ...this.locator, known: this.#head }])
+      if (reading && reading.head !== 'unchanged') await this.#follow(reading.head, reading.seen)
+      this.readAt = askedAt
+    })
+  }
+
+  /** One compare-and-set on top of `base`. Win or lose, the newest records have then been read. */
+  write(base: Head | null, action: ShareRecord['action']): Promise<boolean> {
+    return this.#turns.take(async () => {
+      if (base !== this.#head) return false
+      const { authority, connection, heads } = this.#session
+      const { signer, by } = connection.voice
+      const before = base && parse(ShareContent, base.content, 'the share')
+      const record: ShareRecord = { previous: (before ?? START).chain, by, action }
+      const frame = await signer.signBody(shareScope(authority, this.locator), record)
+      const { log } = await extendLog(before ?? EMPTY_LOG, [frame])
+      const content = { ...log, policy: action.type === 'policy' ? frame : before?.policy }
+      const { won, head, seen } = await heads.write({
+        locator: this.locator,
+        base,
+        content,
+        frames: [frame],
+      })
+      await this.#follow(head, seen)
+      return won
+    })
+  }
+
+  async #follow(head: Head | null, seen: Seen | undefined): Promise<void> {
+    const { locator } = this
+    const { blocks, heads } = this.#session
+    if (!head) return
+    const state = { ...this.#state, keys: this.#state.keys.map((issues) => [...issues]) }
+    try {
+      const log = parse(ShareContent, head.content, 'the share')
+      const points = [log, seen?.position ?? START]
+      if (log.count < Math.max(state.position.count, seen?.position?.count ?? 0))
+        throw forked(locator)
+      const checkPosition = ({ count, chain }: Position): void => {
+        if (points.some((it) => it.count === count && it.chain !== chain)) throw forked(locator)
+      }
+      checkPosition(state.position)
+      for (const frame of await framesFrom(log, state.position.count, (it) => blocks.get(it))) {
+        await this.#apply(state, frame)
+        checkPosition(state.position)
+      }
+    } catch (cause) {
+      if (!hasCode(cause, 'bad_signature', 'forbidden', 'malformed', 'not_an_extension'))
+        throw cause
+      throw tampering(`The ring gave a forged ${describe(locator)}: ${cause.message}`)
+    }
+    this.#head = head
+    this.#state = state
+    await heads.remember(head, state.position)
+  }
+
+  async #apply(state: ShareState, frame: Uint8Array): Promise<void> {
+    const { authority, directory } = this.#session
+    const { by, action } = await openShareRecord(
+      authority,
+      this.locator,
+      frame,
+      state.position.chain,
+    )
+    await directory.author(by)
+    state.position = await advance(state.position, frame)
+    if (action.type === 'key') return addIssue(state.keys, { ...action, by })
+    if ((by.version ?? 0) < state.ownerVersion) {
+      throw new RingpostError(
+        'forbidden',
+        'A policy names an older identity than the one before it',
+      )
+    }
+    if (action.policy.id !== state.policy?.id) state.keys = []
+    state.policy = action.policy
+    state.ownerVersion = by.version ?? 0
+  }
+}
+
+/**
+ * Who issued a key matters only to someone about to encrypt under it, who checks that then. A record
+ * that neither begins the next key nor adds to the current one is passed over.
+ */
+function addIssue(keys: Issue[][], issue: Issue): void {
+  const current = keys.at(-1)
+  if (issue.index === keys.length) keys.push([issue])
+  else if (issue.index === keys.length - 1 && issue.commitment === current?.[0]?.commitment)
+    current.push(issue)
+}

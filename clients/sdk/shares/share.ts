@@ -1,0 +1,203 @@
+import type { Author } from '#shared/author'
+import { randomId } from '#shared/bytes'
+import { unique } from '#shared/collections'
+import { closureOf, wasAmong } from '#shared/directory/closure'
+import { RingpostError } from '#shared/errors'
+import type { Locator } from '#shared/head'
+import { nameOf } from '#shared/names'
+import { parse } from '#shared/schema'
+import { allWriters, SharePolicy } from '#shared/share'
+import { describe } from '../heads.ts'
+import { FRESH_FOR_MS } from '../identity/identity.ts'
+import type { LogAccess, NumberedKey } from '../log/frames.ts'
+import type { Session } from '../session.ts'
+import { Turns } from '../waiting.ts'
+import { ShareLog } from './share-log.ts'
+import { SharedKeys } from './shared-keys.ts'
+
+const MAX_RACES = 16
+
+export type Terms = Pick<SharePolicy, 'readers' | 'writers' | 'queue' | 'spread'>
+
+/** Something that several accounts use: who may, and the key that they have in common. */
+export class Share implements LogAccess {
+  readonly locator: Locator
+  readonly #session: Session
+  readonly #log: ShareLog
+  readonly #keys: SharedKeys
+  readonly #turns = new Turns()
+  #current: (NumberedKey & { checkedAt: number; id: string }) | undefined
+  /** Accounts that have been found to be, or to have been, writers under the present id. */
+  readonly #writers = new Set<string>()
+
+  constructor(session: Session, locator: Locator) {
+    this.locator = locator
+    this.#session = session
+    this.#log = new ShareLog(session, locator)
+    this.#keys = new SharedKeys(session, this.#log)
+  }
+
+  /** Throws if the share does not exist, or this account has no part in it. */
+  async policy(maxAge = FRESH_FOR_MS): Promise<SharePolicy> {
+    const { lastPolicy } = this.#log
+    await this.#log.read(lastPolicy && !lastPolicy.deleted ? maxAge : 0)
+    return this.#log.policy
+  }
+
+  async exists(): Promise<boolean> {
+    await this.#log.read()
+    return this.#log.lastPolicy?.deleted === false
+  }
+
+  /** Where the queue or topic itself is, or with `part`, something inside a space. */
+  within({ id }: SharePolicy, ...part: string[]): Locator {
+    return { owner: this.locator.owner, label: [this.locator.label, id, ...part].join('/') }
+  }
+
+  /** `clear` is called with the policy of a deleted share of the same name, before it is replaced. */
+  async create(terms: Terms, clear?: (deleted: SharePolicy) => Promise<void>): Promise<void> {
+    const id = randomId()
+    await this.#setPolicy(async (last) => {
+      if (last && !last.deleted) {
+        throw new RingpostError('already_exists', `There is a ${describe(this.locator)} already`)
+      }
+      if (last) await clear?.(last)
+      return { ...terms, id, deleted: false, formerWriters: [] }
+    })
+    await this.reseal()
+  }
+
+  async update(change: (terms: Terms) => Terms): Promise<void> {
+    await this.#setPolicy(async () => {
+      const before = this.#log.policy
+      const after = { ...before, ...change(before) }
+      const former = [...before.formerWriters, ...before.writers].filter(
+        (it) => !after.writers.includes(it),
+      )
+      return { ...after, formerWriters: unique(former) }
+    })
+    await this.reseal()
+  }
+
+  async delete(): Promise<SharePolicy> {
+    await this.#setPolicy(async () => ({ ...this.#log.policy, deleted: true }))
+    this.#current = undefined
+    return this.#log.lastPolicy as SharePolicy
+  }
+
+  /** The key to encrypt under. If anyone who holds it has left, it is replaced first. */
+  async currentKey(): Promise<NumberedKey> {
+    return this.#freshKey() ?? this.#turns.take(async () => this.#freshKey() ?? this.#settleKey())
+  }
+
+  /** Brings the key into line with the members now, rather than within a minute of the next write. */
+  async reseal(): Promise<void> {
+    await this.#turns.take(() => this.#settleKey())
+  }
+
+  /** The next write checks the members afresh. */
+  doubt(): void {
+    this.#current = undefined
+    this.#log.readAt = -Infinity
+  }
+
+  async keyAt(index: number): Promise<Uint8Array> {
+    for (const maxAge of [Infinity, 0]) {
+      await this.policy(maxAge)
+      const key = await this.#keys.open(index)
+      if (key) return key
+    }
+    // Without the newest key, the fault is not in what is being read.
+    if (!(await this.#keys.open(this.#log.keys.length - 1))) throw this.#notGiven()
+    throw new RingpostError(
+      'undecryptable',
+      `There is no key ${index} for the ${describe(this.locator)}`,
+    )
+  }
+
+  /** What someone signed as a writer stays valid after they have stopped being one. */
+  async checkAuthor(by: Author): Promise<void> {
+    const { directory } = this.#session
+    const { account } = await directory.author(by)
+    for (const maxAge of [Infinity, 0]) {
+      const policy = await this.policy(maxAge)
+      const proof = `${policy.id} ${account}`
+      const writers = allWriters(this.locator.owner, policy)
+      if (this.#writers.has(proof) || (await wasAmong(directory, account, writers, { maxAge }))) {
+        this.#writers.add(proof)
+        return
+      }
+    }
+    throw new RingpostError(
+      'bad_signature',
+      `${nameOf(account)} may not write to the ${describe(this.locator)}`,
+    )
+  }
+
+  #freshKey(): NumberedKey | undefined {
+    const current = this.#current
+    const { keys, lastPolicy } = this.#log
+    const newest = current?.id === lastPolicy?.id && current?.index === keys.length - 1
+    return newest && Date.now() < current.checkedAt + FRESH_FOR_MS ? current : undefined
+  }
+
+  async #settleKey(): Promise<NumberedKey> {
+    const { directory, identity } = this.#session
+    for (let races = 0; races < MAX_RACES; races++) {
+      const checkedAt = Date.now()
+      const { id, readers, writers } = await this.policy(0)
+      const { base } = this.#log
+      const audience = await closureOf(directory, [this.locator.owner, ...readers, ...writers], {
+        maxAge: 0,
+      })
+      await identity.refresh(directory)
+      if (!audience.people.some(({ account }) => account === identity.account)) {
+        throw new RingpostError(
+          'forbidden',
+          `This account has no part in the ${describe(this.locator)}`,
+        )
+      }
+      const owed = await this.#keys.owed(audience)
+      if (owed === 'no key') throw this.#notGiven()
+      if (owed === 'nothing' ? base !== this.#log.base : !(await this.#log.write(base, owed)))
+        continue
+      // Another's record may have followed ours, and has not been checked.
+      if (owed !== 'nothing' && this.#log.base?.n !== (base?.n ?? 0) + 1) continue
+      const index = this.#log.keys.length - 1
+      this.#current = { index, key: await this.keyAt(index), checkedAt, id }
+      return this.#current
+    }
+    throw this.#contended()
+  }
+
+  async #setPolicy(next: (last: SharePolicy | null) => Promise<SharePolicy>): Promise<void> {
+    const { identity, directory } = this.#session
+    if (this.locator.owner !== identity.account) {
+      throw new RingpostError(
+        'forbidden',
+        `Only its owner may change the ${describe(this.locator)}`,
+      )
+    }
+    await Promise.all([this.#log.read(), identity.refresh(directory)])
+    for (let races = 0; races < MAX_RACES; races++) {
+      const { base, lastPolicy } = this.#log
+      const policy = parse(SharePolicy, await next(lastPolicy), 'the settings')
+      if (await this.#log.write(base, { type: 'policy', policy })) return
+    }
+    throw this.#contended()
+  }
+
+  #notGiven(): RingpostError {
+    return new RingpostError(
+      'awaiting_key',
+      `This account has not been given the key to the ${describe(this.locator)}. It will be when a member next uses it`,
+    )
+  }
+
+  #contended(): RingpostError {
+    return new RingpostError(
+      'unavailable',
+      `The ${describe(this.locator)} keeps changing. Try again`,
+    )
+  }
+}

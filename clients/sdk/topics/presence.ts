@@ -1,0 +1,168 @@
+import * as v from 'valibot'
+import { isTransient, RingpostError } from '#shared/errors'
+import { MINUTE, SECOND } from '#shared/limits'
+import { PRESENCE_LABEL } from '#shared/live'
+import { nameOf } from '#shared/names'
+import { Bell } from '../live/bell.ts'
+import type { LogAccess } from '../log/frames.ts'
+import type { Session } from '../session.ts'
+import {
+  publishEvent,
+  type Subscription,
+  subscribeToEvents,
+  type TopicEvent,
+  type TopicPlace,
+} from './events.ts'
+
+const REPEAT_EVERY_MS = MINUTE
+const SILENT_AFTER_MS = 2.5 * REPEAT_EVERY_MS
+/** However many ask, they get one answer in this time. */
+const ANSWER_EVERY_MS = SECOND / 4
+
+const Beat = v.variant('type', [
+  v.object({ type: v.literal('here'), status: v.pipe(v.string(), v.maxLength(256)) }),
+  v.object({ type: v.literal('gone') }),
+  /** From a new watcher, who would otherwise wait a minute to learn. */
+  v.object({ type: v.literal('anyone there') }),
+])
+type Beat = v.InferOutput<typeof Beat>
+
+export interface PresenceChange {
+  name: string
+  /** Null while none of the account's devices is online. */
+  status: string | null
+}
+
+/** Who is online. Each account has a topic for it, which members can read and the edge can't. */
+export class Presence {
+  readonly #session: Session
+
+  constructor(session: Session) {
+    this.#session = session
+  }
+
+  /** Shows this device as online until `signal` aborts, and resolves once it has said goodbye. */
+  async announce({
+    status = 'online',
+    signal,
+  }: {
+    status?: string
+    signal: AbortSignal
+  }): Promise<void> {
+    const place = this.#placeOf(this.#session.identity.account)
+    const here = v.parse(Beat, { type: 'here', status })
+    const asked = new Bell()
+    try {
+      const subscription = await subscribeToEvents(this.#session, place, signal)
+      this.#each(subscription, asked, (beat) => beat.type === 'anyone there')
+      for (;;) {
+        await this.#say(place, here)
+        await new Bell().wait(ANSWER_EVERY_MS, signal)
+        await asked.wait(REPEAT_EVERY_MS, signal)
+      }
+    } catch (error) {
+      if (!signal.aborted) throw error
+    }
+    await this.#say(place, { type: 'gone' })
+  }
+
+  /** Yields each change. Everyone counts as offline until they are heard from. */
+  async *watch(
+    names: readonly string[],
+    { signal }: { signal?: AbortSignal } = {},
+  ): AsyncGenerator<PresenceChange> {
+    const accounts = await this.#session.shares.accountsOf(names)
+    const devices = new Devices()
+    const heard = new Bell()
+    const opening = accounts.map(async (account) => {
+      const place = this.#placeOf(account)
+      const subscription = await subscribeToEvents(this.#session, place, signal)
+      this.#each(
+        subscription,
+        heard,
+        (beat, event) => event.sender === nameOf(account) && devices.hear(beat, event),
+      )
+      await this.#say(place, { type: 'anyone there' })
+      return subscription
+    })
+    try {
+      await Promise.all(opening)
+      for (;;) {
+        yield* devices.changes()
+        await heard.wait(devices.nextSilence() - Date.now(), signal)
+      }
+    } finally {
+      for (const it of await Promise.allSettled(opening))
+        if (it.status === 'fulfilled') it.value.close()
+    }
+  }
+
+  #each(
+    subscription: Subscription,
+    bell: Bell,
+    matters: (beat: Beat, event: TopicEvent) => boolean,
+  ): void {
+    const listen = async (): Promise<void> => {
+      for await (const event of subscription)
+        if (v.is(Beat, event.value) && matters(event.value, event)) bell.ring()
+    }
+    listen().catch((error: unknown) => bell.fail(error))
+  }
+
+  /** One that is lost is made up for by the next. */
+  async #say(place: TopicPlace, beat: Beat): Promise<void> {
+    await publishEvent(this.#session, place, beat).catch((error: unknown) => {
+      if (!isTransient(error)) throw error
+    })
+  }
+
+  #placeOf(owner: string): TopicPlace {
+    const { identity, directory } = this.#session
+    const key = identity.keyring.secret
+    if (!key) throw new RingpostError('forbidden', 'Only members can see who is online')
+    const access: LogAccess = {
+      currentKey: async () => ({ index: 0, key }),
+      keyAt: async () => key,
+      checkAuthor: async (by) => void (await directory.author(by)),
+    }
+    return { locator: { owner, label: PRESENCE_LABEL }, access }
+  }
+}
+
+/** The last word from each device, and what has been reported of each account. */
+class Devices {
+  readonly #last = new Map<
+    string,
+    { name: string; status: string | null; time: number; until: number }
+  >()
+  readonly #reported = new Map<string, string>()
+
+  hear(beat: Beat, { sender: name, device, time }: TopicEvent): boolean {
+    if (beat.type === 'anyone there' || time < (this.#last.get(device)?.time ?? 0)) return false
+    const status = beat.type === 'here' ? beat.status : null
+    this.#last.set(device, { name, status, time, until: Date.now() + SILENT_AFTER_MS })
+    return true
+  }
+
+  nextSilence(): number {
+    return Math.min(...this.#online().map(({ until }) => until))
+  }
+
+  changes(): PresenceChange[] {
+    const now = new Map(this.#online().map(({ name, status }) => [name, status]))
+    const changes = [...new Set([...now.keys(), ...this.#reported.keys()])]
+      .map((name) => ({ name, status: now.get(name) ?? null }))
+      .filter(({ name, status }) => status !== (this.#reported.get(name) ?? null))
+    for (const { name, status } of changes) {
+      if (status === null) this.#reported.delete(name)
+      else this.#reported.set(name, status)
+    }
+    return changes
+  }
+
+  #online(): { name: string; status: string | null; until: number }[] {
+    return [...this.#last.values()].filter(
+      ({ status, until }) => status !== null && until > Date.now(),
+    )
+  }
+}
