@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import { Account } from './names.ts'
-import { Hex256, Id, upTo } from './schema.ts'
+import { Hex256, Id, matching, upTo } from './schema.ts'
 
 /** Names a block by the hash of its bytes. The size lets both sides bound a read beforehand. */
 export const BlockPointer = v.object({ handle: Hex256, size: upTo('blockBytes') })
@@ -14,6 +14,10 @@ export const Hold = v.object({
   holder: Account,
   /** Who else may release it: a notice's recipient, or whoever has been told the reference. */
   recipient: v.optional(v.union([Account, v.literal(BEARER)])),
+  /** The holder's space that it belongs to, as `space/<name>/<id>`. Any writer there may release it. */
+  space: v.optional(matching(/^space\/[a-z0-9._-]{1,64}\/[0-9a-f]{32}$/, "a space's label")),
+  /** The holder's grant that a guest took it under. */
+  grant: v.optional(Id),
   reference: Id,
 })
 export type Hold = v.InferOutput<typeof Hold>

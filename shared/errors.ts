@@ -21,6 +21,7 @@ export const errorStatus = {
   queue_full: 409,
   ring_busy: 409,
   limit_exceeded: 413,
+  quota_exceeded: 413,
   rate_limited: 429,
   internal: 500,
   damaged_block: 502,
@@ -39,6 +40,7 @@ export type ClientErrorCode =
   | 'outcome_unknown'
   | 'not_enrolled'
   | 'awaiting_key'
+  | 'identity_changed'
 
 export type ErrorCode = EdgeErrorCode | ClientErrorCode
 

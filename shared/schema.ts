@@ -44,8 +44,9 @@ export function parse<T>(schema: Schema<T>, value: unknown, what: string): T {
   const [issue] = result.issues
   const path = v.getDotPath(issue)
   const place = path ? `${path} in ${what}` : what
-  if (issue.message.startsWith(LIMIT_MARK)) {
-    throw limitError(issue.message.slice(LIMIT_MARK.length) as Limit, place)
-  }
+  const excess = [issue, ...(issue.issues ?? [])].find(({ message }) =>
+    message.startsWith(LIMIT_MARK),
+  )
+  if (excess) throw limitError(excess.message.slice(LIMIT_MARK.length) as Limit, place)
   throw new RingpostError('malformed', `${place} is malformed. ${issue.message.slice(0, 200)}`)
 }

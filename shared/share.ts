@@ -2,6 +2,7 @@
  * A share is what several accounts use together: a queue, a topic or a space. Its head is a log of
  * signed records in clear, which say who has access and hand out the key.
  */
+
 import * as v from 'valibot'
 import { Author } from './author.ts'
 import { BlockPointer } from './block.ts'
@@ -9,11 +10,13 @@ import { RingpostError } from './errors.ts'
 import { addressOf, type Head, type Locator } from './head.ts'
 import { LogShape } from './log.ts'
 import { Account, Name } from './names.ts'
+import { Quota } from './quota.ts'
 import { NodeName } from './ring-map.ts'
 import { Bytes, Count, Hex256, Id, limited, parse } from './schema.ts'
 import { checkSigned, readSigned, type Scope, type Signed } from './signature.ts'
 
-export type ShareKind = 'queue' | 'topic' | 'space'
+export const shareKinds = ['queue', 'topic', 'space'] as const
+export type ShareKind = (typeof shareKinds)[number]
 
 const SHARE_NAME = /^[a-z0-9][a-z0-9._-]{0,63}$/
 const SHARE_LABEL = /^((queue|topic|space)\/[^/]+)(?:\/([0-9a-f]{32})(?:\/([a-z]+)\/[^/]+)?)?$/
@@ -46,6 +49,7 @@ export const SharePolicy = v.object({
   formerWriters: AccessList,
   queue: v.optional(QueueSettings),
   spread: v.optional(Spread),
+  quota: v.optional(Quota),
 })
 export type SharePolicy = v.InferOutput<typeof SharePolicy>
 

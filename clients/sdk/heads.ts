@@ -104,7 +104,8 @@ export class Heads {
     const { authority, transport } = this.#connection
     const mine = readHead(await voice.signer.signBody(headScope(authority, locator), body))
     const seen = await this.#seen(locator)
-    const route = voice.by.account || voice.by.key === authority ? 'heads/write' : 'entries/enrol'
+    const { account, grant, key } = voice.by
+    const route = account || grant || key === authority ? 'heads/write' : 'entries/enrol'
     const answer = await transport.call(route, { head: mine.signed, frames }, voice)
 
     const head =

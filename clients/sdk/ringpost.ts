@@ -1,8 +1,12 @@
 import { nameOf } from '#shared/names'
+import { authenticate, prove } from './directory/challenges.ts'
+import { Groups } from './directory/groups.ts'
+import { Names } from './directory/names.ts'
+import { Grants } from './guests/grants.ts'
+import { Devices } from './identity/devices.ts'
 import { type InviteOptions, invite } from './identity/invites.ts'
 import { loadProfile, type Organisation } from './local/profile.ts'
 import type { Log } from './log/log.ts'
-import { OwnLogs } from './log/own-logs.ts'
 import type { LogType } from './log/projection.ts'
 import { Inbox } from './notices/inbox.ts'
 import { Notices } from './notices/notices.ts'
@@ -10,7 +14,8 @@ import { Outbox } from './outbox.ts'
 import { Queues } from './queues/queues.ts'
 import { RingAdmin } from './ring-admin.ts'
 import { type ClientOptions, Session } from './session.ts'
-import { Store } from './store/store.ts'
+import { Spaces } from './spaces/spaces.ts'
+import type { Store } from './store/store.ts'
 import { Presence } from './topics/presence.ts'
 import { Topics } from './topics/topics.ts'
 
@@ -24,21 +29,29 @@ export class Ringpost {
   readonly queues: Queues
   readonly topics: Topics
   readonly presence: Presence
+  readonly spaces: Spaces
+  readonly names: Names
+  readonly groups: Groups
+  readonly devices: Devices
+  readonly grants: Grants
   readonly ring: RingAdmin
   readonly #session: Session
-  readonly #logs: OwnLogs
 
   private constructor(session: Session) {
     this.#session = session
     this.organisation = session.organisation
-    this.store = new Store(session)
-    this.#logs = new OwnLogs(session, this.store)
+    this.store = session.store
     this.outbox = new Outbox(session)
     this.notices = new Notices(session, this.outbox)
-    this.inbox = new Inbox(session, this.store, this.#logs)
-    this.queues = new Queues(session, this.store, this.outbox)
+    this.inbox = new Inbox(session, this.store, this.#session.logs)
+    this.queues = new Queues(session, this.outbox)
     this.topics = new Topics(session)
     this.presence = new Presence(session)
+    this.spaces = new Spaces(session)
+    this.names = new Names(session)
+    this.groups = new Groups(session)
+    this.devices = new Devices(session, this.outbox)
+    this.grants = new Grants(session)
     this.ring = new RingAdmin(session)
   }
 
@@ -64,7 +77,17 @@ export class Ringpost {
 
   /** One of the account's logs. Only its devices can read it, or learn its name. */
   log<State, Record>(name: string, type: LogType<State, Record>): Log<State, Record> {
-    return this.#logs.open(name, type)
+    return this.#session.logs.open(name, type)
+  }
+
+  /** Answers another program's challenge, with a proof that is good for that service alone. */
+  prove(service: string, challenge: string): Promise<string> {
+    return prove(this.#session, service, challenge)
+  }
+
+  /** For a service: who made `proof`. Use each challenge once, and make it random, as `newId` does. */
+  authenticate(service: string, challenge: string, proof: string): Promise<string> {
+    return authenticate(this.#session, service, challenge, proof)
   }
 
   /** Returns a one-time code with which someone can claim a name. Pass it on privately. */

@@ -1,17 +1,22 @@
 import type { Directory } from '#shared/directory/directory'
 import { RingpostError } from '#shared/errors'
-import { domainOf } from '#shared/names'
+import { domainOf, nameOf } from '#shared/names'
 import { Connection } from './connection.ts'
+import { randomKey } from './crypto/derive.ts'
 import { Signer } from './crypto/signer.ts'
+import { Guest } from './guests/guest.ts'
 import { Heads } from './heads.ts'
 import { clientDirectory } from './identity/client-directory.ts'
 import { Identity } from './identity/identity.ts'
+import type { Self } from './identity/self.ts'
 import { Live, type LiveOptions } from './live/live.ts'
 import { notEnrolled, type Organisation, type Profile } from './local/profile.ts'
 import type { Storage } from './local/storage.ts'
 import { Vault } from './local/vault.ts'
+import { OwnLogs } from './log/own-logs.ts'
 import { Shares } from './shares/shares.ts'
 import { Blocks } from './store/blocks.ts'
+import { Store } from './store/store.ts'
 import { type NetworkOptions, Transport, type Voice } from './transport.ts'
 
 export interface ClientOptions extends NetworkOptions, LiveOptions {
@@ -25,6 +30,15 @@ interface Admin {
   secret: Uint8Array
 }
 
+/** The keys that a client has. An admin's device may have both an account and the authority's. */
+interface Keys {
+  identity?: Identity
+  guest?: Guest
+  admin?: Admin
+  /** A key that can do little but read the directory. */
+  other?: Voice
+}
+
 /** The parts that every service of one client shares. */
 export class Session {
   readonly organisation: Organisation
@@ -34,25 +48,25 @@ export class Session {
   readonly heads: Heads
   readonly blocks: Blocks
   readonly directory: Directory
-  readonly shares = new Shares(this)
   readonly live: Live
+  readonly store = new Store(this)
+  readonly logs = new OwnLogs(this, this.store)
+  readonly shares = new Shares(this)
   readonly warn: (warning: RingpostError) => void
-  readonly #identity: Identity | undefined
-  readonly #admin: Admin | undefined
+  readonly #keys: Keys
 
   private constructor(
     organisation: Organisation,
     options: ClientOptions,
     vault: Vault,
-    identity?: Identity,
-    admin?: Admin,
+    keys: Keys,
   ) {
     this.organisation = organisation
     this.authority = organisation.authority
     this.vault = vault
-    this.#identity = identity
-    this.#admin = admin
-    const voice = (): Voice => identity?.voice ?? this.admin.voice
+    this.#keys = keys
+    const voice = (): Voice =>
+      (keys.identity ?? keys.guest)?.voice ?? keys.other ?? this.admin.voice
     this.connection = new Connection(new Transport(organisation, options), voice)
     this.heads = new Heads(this.connection, vault)
     this.blocks = new Blocks(this.connection)
@@ -66,37 +80,56 @@ export class Session {
     const { organisation, device, storageKey } = profile
     const vault = new Vault(options.storage, storageKey, organisation.authority)
     const identity = device && (await Identity.load(organisation, device, vault))
-    const signer = profile.admin && (await Signer.fromSeed(profile.admin.seed))
-    const admin = signer &&
-      profile.admin && { voice: { signer, by: { key: signer.key } }, secret: profile.admin.secret }
-    const session = new Session(organisation, options, vault, identity, admin)
+    const guest = profile.guest && (await Guest.load({ organisation, ...profile.guest }))
+    const admin = profile.admin && (await adminFrom(profile.admin))
+    const session = new Session(organisation, options, vault, { identity, guest, admin })
     if (identity?.keyring.seeds.length === 0) await identity.refresh(session.directory)
     return session
   }
 
+  /** For a key that belongs to no device. What it stores can't be read again. */
+  static forKey(organisation: Organisation, other: Voice, options: ClientOptions): Session {
+    const vault = new Vault(options.storage, randomKey(), organisation.authority)
+    return new Session(organisation, options, vault, { other })
+  }
+
   get hasAccount(): boolean {
-    return this.#identity !== undefined
+    return this.#keys.identity !== undefined
   }
 
   get isAdmin(): boolean {
-    return this.#admin !== undefined
+    return this.#keys.admin !== undefined
   }
 
   get identity(): Identity {
-    if (this.#identity) return this.#identity
+    if (this.#keys.identity) return this.#keys.identity
     throw notEnrolled()
   }
 
+  get self(): Self {
+    return this.#keys.guest ?? this.identity
+  }
+
   get admin(): Admin {
-    if (this.#admin) return this.#admin
+    if (this.#keys.admin) return this.#keys.admin
     throw new RingpostError(
       'forbidden',
       "This needs the authority's key, which is in the admin's home",
     )
   }
 
+  get name(): string | undefined {
+    return this.#keys.identity && nameOf(this.#keys.identity.account)
+  }
+
   /** Where a bare name is looked for. */
   get domain(): string {
-    return this.#identity ? domainOf(this.#identity.account) : this.organisation.domain
+    const self = this.#keys.identity ?? this.#keys.guest
+    return self ? domainOf(self.account) : this.organisation.domain
   }
+}
+
+async function adminFrom({ seed, secret }: NonNullable<Profile['admin']>): Promise<Admin> {
+  const signer = await Signer.fromSeed(seed)
+  return { voice: { signer, by: { key: signer.key } }, secret }
 }

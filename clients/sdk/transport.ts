@@ -60,7 +60,10 @@ export class Transport {
     const retries = this.#options.retries ?? DEFAULT_RETRIES
     for (let failures = 0; ; failures++) {
       try {
-        const headers: Record<string, string> = { 'content-type': CBOR_TYPE, [BODY_HASH_HEADER]: bodyHash }
+        const headers: Record<string, string> = {
+          'content-type': CBOR_TYPE,
+          [BODY_HASH_HEADER]: bodyHash,
+        }
         if (voice) headers.authorization = await this.authorize('POST', url, bodyHash, voice)
         return decode(
           routes[name].response,

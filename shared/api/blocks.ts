@@ -1,14 +1,15 @@
 import * as v from 'valibot'
 import { BlockPointer, Holding } from '../block.ts'
-import { Bytes, limited } from '../schema.ts'
-import { Empty, route } from './route.ts'
+import { Account } from '../names.ts'
+import { Bytes, Hex256, Id, limited } from '../schema.ts'
+import { Empty, Resume, route } from './route.ts'
 
 const Holdings = limited(v.array(Holding), 'holdsPerRequest')
 
 export const blockRoutes = {
   'blocks/put': route({
     summary: 'Stores blocks and takes holds. A held block that is not sent must be stored already.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({
       blocks: limited(v.array(limited(Bytes, 'blockBytes')), 'blocksPerRequest'),
       holdings: Holdings,
@@ -17,13 +18,19 @@ export const blockRoutes = {
   }),
   'blocks/get': route({
     summary: 'Returns blocks in the order asked for.',
-    caller: 'member',
+    caller: 'recovery',
     request: v.object({ blocks: limited(v.array(BlockPointer), 'blocksPerRequest') }),
     response: v.object({ blocks: v.array(Bytes) }),
   }),
+  'blocks/untaken': route({
+    summary: "A page of the recipients who have not yet released a notice's hold on a block.",
+    caller: 'member',
+    request: v.object({ handle: Hex256, holder: Account, reference: Id, after: Resume }),
+    response: v.object({ recipients: v.array(v.string()), next: v.nullable(Resume) }),
+  }),
   'blocks/release': route({
     summary: 'Releases holds for good.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({ holdings: Holdings }),
     response: Empty,
   }),

@@ -14,7 +14,7 @@ const Written = v.object({ head: v.nullable(v.union([v.literal('written'), Signe
 export const headRoutes = {
   'heads/read': route({
     summary: 'Returns the newest decided version of each head, unless it is the `known` one.',
-    caller: 'member',
+    caller: 'recovery',
     request: v.object({
       heads: limited(
         v.array(v.object({ ...Locator.entries, known: v.optional(Hex256) })),
@@ -33,7 +33,7 @@ export const headRoutes = {
   }),
   'heads/write': route({
     summary: 'Compare-and-set. For a log or a directory entry, `frames` are the ones appended.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({ head: SignedHead, frames: limited(v.array(Frame), 'framesPerWrite') }),
     response: Written,
   }),

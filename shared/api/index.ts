@@ -5,8 +5,16 @@ import { liveRoutes } from './live.ts'
 import { queueRoutes } from './queues.ts'
 import { ringRoutes } from './ring.ts'
 import type { Route } from './route.ts'
+import { usageRoutes } from './usage.ts'
 
-const table = { ...ringRoutes, ...blockRoutes, ...headRoutes, ...queueRoutes, ...liveRoutes }
+const table = {
+  ...ringRoutes,
+  ...blockRoutes,
+  ...headRoutes,
+  ...queueRoutes,
+  ...liveRoutes,
+  ...usageRoutes,
+}
 
 export type RouteName = keyof typeof table
 export type RequestOf<R extends RouteName> = v.InferOutput<(typeof table)[R]['request']>

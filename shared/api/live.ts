@@ -9,7 +9,7 @@ export const liveRoutes = {
     summary:
       "Replaces a listener's subscriptions, for ten minutes. Returns, for each, null or why it was " +
       'refused. Unless it is `polling`, the listener must have a socket open.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({
       listener: Id,
       polling: v.boolean(),
@@ -20,13 +20,13 @@ export const liveRoutes = {
   'live/poll': route({
     summary:
       'Waits for the signals after the first `received`. `not_found` means: subscribe again.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({ listener: Id, received: Count, waitMs: upTo('pollMs') }),
     response: v.object({ signals: v.array(Signal) }),
   }),
   'topics/publish': route({
     summary: "Sends a signed event to a topic's present subscribers. Nothing is stored.",
-    caller: 'member',
+    caller: 'guest',
     request: v.object({ topic: Locator, event: limited(Bytes, 'eventBytes') }),
     response: Empty,
   }),

@@ -2,8 +2,8 @@ import * as v from 'valibot'
 import { BatchId, Entries, Tag } from '../batch.ts'
 import { Locator } from '../head.ts'
 import { NodeName } from '../ring-map.ts'
-import { Bytes, Count, Id, limited, matching, Time, upTo } from '../schema.ts'
-import { Empty, Refusal, route } from './route.ts'
+import { Bytes, Count, Id, limited, Time, upTo } from '../schema.ts'
+import { Empty, Refusal, Resume, route } from './route.ts'
 
 /** A queue is named like a head. Every account has one labelled `inbox`. */
 export const INBOX_LABEL = 'inbox'
@@ -12,6 +12,9 @@ export const INBOX_LABEL = 'inbox'
 export const DEAD_TAG = 'dead'
 /** Tags that start so carry replies, which go the other way: poppers push them, and pushers pop. */
 export const REPLY_TAG_PREFIX = 'reply-'
+
+/** The inbox's tag under which a new device leaves its public keys. */
+export const LINK_TAG = 'link'
 
 const Line = { queue: Locator, tag: Tag }
 
@@ -37,13 +40,10 @@ const Replicas = v.array(v.object({ node: NodeName, alive: v.boolean() }))
 export const QueueReport = v.object({ depth: Count, replicas: Replicas, nameReplicas: Replicas })
 export type QueueReport = v.InferOutput<typeof QueueReport>
 
-/** Opaque. The empty string is the start. */
-const Resume = matching(/^[!-}]{0,800}$/, 'a position that the edge gave')
-
 export const queueRoutes = {
   'queues/push': route({
     summary: 'Stores signed batches. Returns, for each, null or why it was refused.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({
       pushes: limited(
         v.array(v.object({ queue: Locator, batch: limited(Bytes, 'batchBytes') })),
@@ -54,13 +54,13 @@ export const queueRoutes = {
   }),
   'queues/peek': route({
     summary: 'The next entries that are not leased, optionally past a batch. Changes nothing.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({ ...Line, count: upTo('entriesPerPop', 1), after: v.optional(BatchId) }),
     response: Deliveries,
   }),
   'queues/pop': route({
     summary: 'Leases the next entries to a consumer, which lists the leases it still holds.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({
       ...Line,
       consumer: Id,
@@ -76,7 +76,7 @@ export const queueRoutes = {
   }),
   'queues/revise': route({
     summary: 'Ends a lease `ms` from now, or at once for 0. Returns the entries still covered.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({
       ...Line,
       consumer: Id,
@@ -91,7 +91,7 @@ export const queueRoutes = {
   }),
   'queues/acknowledge': route({
     summary: 'Removes entries for good.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object({
       ...Line,
       receipts: limited(v.array(v.object({ batchId: BatchId, entries: Entries })), 'entriesPerPop'),
@@ -100,7 +100,7 @@ export const queueRoutes = {
   }),
   'queues/inspect': route({
     summary: 'Roughly how many entries wait, and which nodes hold the queue and its name.',
-    caller: 'member',
+    caller: 'guest',
     request: v.object(Line),
     response: QueueReport,
   }),

@@ -1,14 +1,18 @@
 import * as v from 'valibot'
-import type { Schema } from '../schema.ts'
+import { matching, type Schema } from '../schema.ts'
 
 /**
  * Who may call a route at all. What they may then touch is for the route to decide.
  * - `anyone` needs no signature.
  * - `key` is any key that signs the request, known or not.
- * - `member` is a current device of an account, or the authority.
+ * - `recovery` is an account's recovery key, which may read the directory.
+ * - `guest` is a key with a grant.
+ * - `member` is a current device of an account.
  * - `admin` is the authority.
+ *
+ * Each may also call the routes of those before it.
  */
-export type Caller = 'anyone' | 'key' | 'member' | 'admin'
+export type Caller = 'anyone' | 'key' | 'recovery' | 'guest' | 'member' | 'admin'
 
 /** `POST /v1/<name>`, with CBOR both ways. */
 export interface Route<Request = unknown, Response = unknown> {
@@ -23,6 +27,9 @@ export function route<Request, Response>(it: Route<Request, Response>): Route<Re
 }
 
 export const Empty = v.object({})
+
+/** Where to go on from. It is opaque, and the empty string is the start. */
+export const Resume = matching(/^[!-}]{0,800}$/, 'a position that the edge gave')
 
 export const CBOR_TYPE = 'application/cbor'
 

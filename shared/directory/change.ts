@@ -1,8 +1,10 @@
 /** The signed changes that a directory entry is made of. */
+
 import * as v from 'valibot'
 import { Author } from '../author.ts'
 import { addressOf, type Locator } from '../head.ts'
-import { Account, domainOf, Name } from '../names.ts'
+import { Account, Domain, domainOf, Name } from '../names.ts'
+import { Quota } from '../quota.ts'
 import { Bytes, bytesOfLength, Count, Hex256, limited, matching, Time } from '../schema.ts'
 import { readSigned, type Scope, SIGNATURE_BYTES, type Signed } from '../signature.ts'
 
@@ -21,6 +23,8 @@ export const Invite = v.object({
   name: Name,
   generation: Count,
   role: Role,
+  /** The domain that the organisation was founded with. */
+  home: Domain,
   expires: Time,
   key: Hex256,
   by: Author,
@@ -93,6 +97,8 @@ const Action = v.variant('type', [
     key: limited(v.string(), 'nameLength'),
     value: v.nullable(limited(v.string(), 'attributeLength')),
   }),
+  /** On a registry, it sets the default for the domain. */
+  v.object({ type: v.literal('set-quota'), quota: v.nullable(Quota) }),
   v.object({ type: v.literal('suspend'), suspended: v.boolean() }),
   v.object({ type: v.literal('delete') }),
 ])

@@ -1,11 +1,13 @@
 import type { Author } from '../author.ts'
 import { inGroups, unique, zip } from '../collections.ts'
 import { RingpostError } from '../errors.ts'
+import { type Grant, grantScope, readGrant } from '../grant.ts'
 import type { Head } from '../head.ts'
 import { limits } from '../limits.ts'
 import { type FetchBlocks, type Position, START } from '../log.ts'
 import { nameOf } from '../names.ts'
-import type { Recent } from '../recent.ts'
+import { Recent } from '../recent.ts'
+import { checkSigned } from '../signature.ts'
 import type { Change } from './change.ts'
 import { applyChange, type Entry, hasDevice, type Person, replay } from './entry.ts'
 import { broken, Ledger } from './ledger.ts'
@@ -33,6 +35,8 @@ export interface Freshness {
   maxAge: number
   /** Whether a copy that may be out of date will do while the ring has no majority. */
   allowStale?: boolean
+  /** Whether `maxAge` also goes for having found no entry. Otherwise the ring is asked again. */
+  trustAbsence?: boolean
 }
 
 /** Resolves names, believing nothing that does not lead back to the authority's key. */
@@ -42,6 +46,9 @@ export class Directory {
   readonly #ledgers: Recent<string, Ledger>
   /** Undecided heads that are being checked, which a cycle of groups may cite in turn. */
   readonly #candidates = new Map<string, Ledger>()
+
+  /** When each name was last found to have no entry. */
+  readonly #absent = new Recent<string, number>(1024)
 
   /** `ledgers` is a cache that may outlive this object. */
   constructor(authority: string, source: DirectorySource, ledgers: Recent<string, Ledger>) {
@@ -60,7 +67,7 @@ export class Directory {
     const oldest = this.#source.now() - freshness.maxAge
     const found = new Map(names.map((name) => [name, this.#ledgers.get(name) ?? null]))
     const outdated = unique(names).filter(
-      (name) => (found.get(name)?.confirmedAt ?? oldest) <= oldest,
+      (name) => (found.get(name)?.confirmedAt ?? this.#absentAt(name, freshness)) <= oldest,
     )
     const reads = inGroups(outdated, { count: limits.headsPerRead }).map(async (group) => {
       const ledgers = await this.#refresh(group, freshness.allowStale ?? false)
@@ -86,6 +93,22 @@ export class Directory {
       'bad_signature',
       `The signing key is not a device of ${account ?? 'anyone'}`,
     )
+  }
+
+  /** The grant that a guest signed something under, and its giver at the time. */
+  async guest({ key, grant: signed }: Author): Promise<{ grant: Grant; person: Person }> {
+    const grant = signed && readGrant(signed)
+    if (!signed || grant?.key !== key)
+      throw new RingpostError('bad_signature', 'The grant is for another key')
+    const person = await this.author(grant.by)
+    await checkSigned(signed, grant.by.key, grantScope(this.authority, person.account))
+    if (person.role === 'member') return { grant, person }
+    throw new RingpostError('bad_signature', 'Only a member can give a grant')
+  }
+
+  /** Like `author`, where a guest may sign too. For a guest, `person` is the giver. */
+  async signer(by: Author): Promise<{ grant?: Grant; person: Person }> {
+    return by.grant ? this.guest(by) : { person: await this.author(by) }
   }
 
   /** Takes in a head that a write has just shown to be the newest, which saves reading it back. */
@@ -126,6 +149,10 @@ export class Directory {
     })
   }
 
+  #absentAt(name: string, { trustAbsence }: Freshness): number {
+    return (trustAbsence && this.#absent.get(name)) || -Infinity
+  }
+
   async #at(name: string, version: number, path: string[]): Promise<Entry | null> {
     const reaches = (ledger?: Ledger | null): ledger is Ledger =>
       !!ledger && ledger.end.count >= version
@@ -154,6 +181,7 @@ export class Directory {
         if (this.#ledgers.get(name) !== older) this.#ledgers.delete(name)
         throw error
       })
+      if (!ledger && !stale) this.#absent.set(name, askedAt)
       if (ledger && !stale) ledger.confirmedAt = Math.max(ledger.confirmedAt, askedAt)
       return ledger
     })

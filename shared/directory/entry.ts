@@ -1,5 +1,8 @@
 /** What a name stands for, worked out from its changes. */
+
+import { hashSync } from '../hash.ts'
 import { accountOf, nameOf } from '../names.ts'
+import type { Quota } from '../quota.ts'
 import {
   type Action,
   type Change,
@@ -22,6 +25,7 @@ interface Common {
   /** The number of changes so far, over all generations. */
   version: number
   suspended: boolean
+  quota: Quota | null
   attributes: Map<string, string>
   /** The newest version of each other entry that a change has relied on. */
   basis: Map<string, number>
@@ -30,6 +34,10 @@ interface Common {
 export interface Person extends Common {
   type: 'person'
   role: Role
+  /** The domain that the organisation was founded with. */
+  home: string
+  /** The hash of the claim that all the account's later keys descend from. */
+  origin: string
   devices: Device[]
   recovery: Recovery
   /** Oldest first. Senders seal to the last. */
@@ -69,12 +77,21 @@ export function applyChange(name: string, entry: Entry | null, change: Change): 
   for (const cited of citedBy(change)) basis.set(cited.name, cited.version)
   const fresh = (generation: number): Common => {
     const account = accountOf(name, generation)
-    return { name, generation, account, version, basis, suspended: false, attributes: new Map() }
+    return {
+      name,
+      generation,
+      account,
+      version,
+      basis,
+      suspended: false,
+      quota: null,
+      attributes: new Map(),
+    }
   }
 
   const generation = entry?.generation ?? 0
   if (action.type === 'delete') return { ...fresh(generation), type: 'deleted' }
-  if (isCreation(action)) return created(fresh(generation + 1), action)
+  if (isCreation(action)) return created(fresh(generation + 1), action, change)
   if (!entry) throw new TypeError(`${name} has no entry to change`)
   entry.version = version
   amend(entry, action)
@@ -101,20 +118,18 @@ export function hasDevice(entry: Entry | null, account: string, key: string): en
 }
 
 /** The devices that remain after a rotation. */
-export function devicesAfter(
-  person: Person,
-  action: Extract<Action, { type: 'rotate' }>,
-): Device[] {
+export function devicesAfter(person: Person, action: { remove: string[]; add?: Device }): Device[] {
   const kept = person.devices.filter(({ key }) => !action.remove.includes(key))
   return action.add ? [...kept, action.add] : kept
 }
 
-function created(common: Common, action: Creation): Entry {
+function created(common: Common, action: Creation, { signed }: Change): Entry {
   if (action.type === 'create-alias') return { ...common, type: 'alias', target: action.target }
   if (action.type === 'claim') {
     const { device, recovery, userKey, invite } = action
-    const { role } = readInvite(invite)
-    return { ...common, type: 'person', role, devices: [device], recovery, userKeys: [userKey] }
+    const { role, home } = readInvite(invite)
+    const keys = { devices: [device], recovery, userKeys: [userKey] }
+    return { ...common, type: 'person', role, home, origin: hashSync(signed), ...keys }
   }
   const list = (names: string[]): StampedList => ({
     active: new Map(names.map((name) => [name, common.version])),
@@ -132,6 +147,7 @@ function created(common: Common, action: Creation): Entry {
 
 function amend(entry: Entry, action: Action): void {
   if (action.type === 'suspend') entry.suspended = action.suspended
+  else if (action.type === 'set-quota') entry.quota = action.quota
   else if (action.type === 'set-attribute') {
     if (action.value === null) entry.attributes.delete(action.key)
     else entry.attributes.set(action.key, action.value)

@@ -2,12 +2,13 @@
 import { RingpostError } from '../errors.ts'
 import { checkLimit } from '../limits.ts'
 import { domainOf } from '../names.ts'
-import { checkSigned } from '../signature.ts'
+import { checkSigned, type Signed } from '../signature.ts'
 import {
   type Action,
   type Change,
   type Device,
   entryScope,
+  type Invite,
   type Recovery,
   readInvite,
   registryOf,
@@ -57,29 +58,7 @@ async function checkClaim(
   claim: Extract<Action, { type: 'claim' }>,
   evidence: Evidence,
 ): Promise<void> {
-  const invite = readInvite(claim.invite)
-  const issued = await checkSigned(
-    claim.invite,
-    invite.by.key,
-    entryScope('invite', evidence.authority, name),
-  )
-    .then(() => Rights.of(invite, evidence))
-    .then((issuer) => issuer.ownsRegistryOf(name))
-    .catch((error: unknown) => {
-      if (error instanceof RingpostError && !error.transient) return false
-      throw error
-    })
-  if (
-    !issued ||
-    invite.name !== name ||
-    invite.key !== change.by.key ||
-    name === registryOf(name)
-  ) {
-    throw new RingpostError(
-      'invite_invalid',
-      `The invite was not issued for ${name} by an owner of ${domainOf(name)}`,
-    )
-  }
+  const invite = await checkInvite(name, claim.invite, change.by.key, evidence)
   if ((entry && entry.type !== 'deleted') || invite.generation !== (entry?.generation ?? 0) + 1) {
     throw new RingpostError(
       'invite_used',
@@ -91,6 +70,33 @@ async function checkClaim(
     throw new RingpostError('invite_expired', `The invite expired at ${when}. Ask for a new one`)
   }
   checkWraps(claim.userKey, [claim.device], claim.recovery)
+}
+
+/** Throws unless an owner of the domain invited the holder of `key` to claim `name`. */
+export async function checkInvite(
+  name: string,
+  signed: Signed,
+  key: string,
+  evidence: Evidence,
+): Promise<Invite> {
+  const invite = readInvite(signed)
+  const issued = await checkSigned(
+    signed,
+    invite.by.key,
+    entryScope('invite', evidence.authority, name),
+  )
+    .then(() => Rights.of(invite, evidence))
+    .then((issuer) => issuer.ownsRegistryOf(name))
+    .catch((error: unknown) => {
+      if (error instanceof RingpostError && !error.transient) return false
+      throw error
+    })
+  if (issued && invite.name === name && invite.key === key && name !== registryOf(name))
+    return invite
+  throw new RingpostError(
+    'invite_invalid',
+    `The invite was not issued for ${name} by an owner of ${domainOf(name)}`,
+  )
 }
 
 function checkCreation(name: string, entry: Entry | null, action: Action, rights: Rights): void {
@@ -113,6 +119,7 @@ function mayAmend(entry: Entry, { action, by }: Change, rights: Rights): boolean
   const isRegistry = entry.name === registryOf(entry.name)
   const registrar = isRegistry ? rights.isAuthority : rights.ownsRegistryOf(entry.name)
   if (action.type === 'suspend') return registrar
+  if (action.type === 'set-quota') return rights.ownsRegistryOf(entry.name)
   if (action.type === 'delete') {
     return registrar || (entry.type === 'group' && !isRegistry && rights.ownsGroup(entry))
   }

@@ -4,20 +4,16 @@ import type { Caller as Required } from '#shared/api/route'
 import type { Author } from '#shared/author'
 import { BODY_HASH_HEADER } from '#shared/body-hash'
 import { parseCredential, requestSigningInput } from '#shared/credential'
-import { type Entry, hasDevice } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
-import { type Limit, limits, SECOND } from '#shared/limits'
-import { nameOf } from '#shared/names'
+import { type Limit, limits } from '#shared/limits'
 import { Recent } from '#shared/recent'
 import { verify } from '#shared/signature'
 import type { Services } from '../platform/services.ts'
 import { checkDeclaredLength, readBody } from './body.ts'
-import type { Caller } from './caller.ts'
+import { type Caller, checkRank } from './caller.ts'
+import { ENTRY_MAX_AGE_MS, identify } from './identify.ts'
 import { RateLimiter } from './rate-limiter.ts'
-
-/** How long the edge believes a directory entry, and so how long a removed device lingers. */
-export const ENTRY_MAX_AGE_MS = 30 * SECOND
 
 const rates = new RateLimiter(limits.requestsPerSecond)
 /** Devices that were admitted lately. A stranger's flood from their address does not stop them. */
@@ -27,6 +23,7 @@ export async function admit(
   request: Request,
   required: Required,
   services: Services,
+  maxAge = ENTRY_MAX_AGE_MS,
 ): Promise<{ caller: Caller; body: Uint8Array }> {
   checkDeclaredLength(request, 'requestBytes')
   const now = Date.now()
@@ -43,15 +40,15 @@ export async function admit(
     throw error
   })
   const device = `${by.account} ${by.key}`
-  const familiar = by.account ? familiarDevices.get(device) : by.key === services.authority
-  if (familiar) rates.spend(by.account ?? 'authority', now)
+  const familiar = by.key === services.authority || familiarDevices.get(device)
+  if (familiar) rates.spend(by.account ?? by.key, now)
   else chargeAddress()
-  const caller = await identify(by, services).catch((error: unknown) => {
+  const caller = await identify(by, { services, maxAge }).catch((error: unknown) => {
     // A device that was removed must not go on spending its account's allowance.
     familiarDevices.delete(device)
     throw error
   })
-  if (caller.type === 'member') familiarDevices.set(device, true)
+  if ('person' in caller) familiarDevices.set(device, true)
   checkRank(caller, required)
   return {
     caller,
@@ -101,39 +98,4 @@ async function authenticate(
 
 function mismatch(): RingpostError {
   return new RingpostError('unauthenticated', 'The request does not match its signature')
-}
-
-async function identify(by: Author, services: Services): Promise<Caller> {
-  const { account, key } = by
-  if (!account) return { type: key === services.authority ? 'authority' : 'key', key }
-
-  const lookup = async (maxAge: number): Promise<Entry | null> =>
-    (await services.directory.lookup([nameOf(account)], { maxAge, allowStale: true }))[0] ?? null
-  let entry = await lookup(ENTRY_MAX_AGE_MS)
-  if (!hasDevice(entry, account, key) || entry.suspended || entry.version < (by.version ?? 0)) {
-    entry = entry && (await lookup(0))
-  }
-  if (!hasDevice(entry, account, key)) {
-    throw new RingpostError(
-      'unauthenticated',
-      `The signing key is not a device of ${nameOf(account)}`,
-    )
-  }
-  if (entry.suspended) throw new RingpostError('forbidden', `${entry.name} is suspended`)
-  return { type: 'member', key, person: entry }
-}
-
-function checkRank(caller: Caller, required: Required): void {
-  if (caller.type === 'key' && required !== 'key') {
-    throw new RingpostError(
-      'unauthenticated',
-      'The signing key belongs to nobody in this organisation',
-    )
-  }
-  if (required === 'admin' && caller.type !== 'authority') {
-    throw new RingpostError(
-      'forbidden',
-      "This needs the authority's key, which is in the admin's home",
-    )
-  }
 }

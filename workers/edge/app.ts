@@ -15,6 +15,7 @@ import { headHandlers } from './routes/heads.ts'
 import { liveHandlers, openSocket } from './routes/live.ts'
 import { queueHandlers } from './routes/queues.ts'
 import { ringHandlers } from './routes/ring.ts'
+import { usageHandlers } from './routes/usage.ts'
 
 const handlers: Handlers = {
   ...ringHandlers,
@@ -22,6 +23,7 @@ const handlers: Handlers = {
   ...headHandlers,
   ...queueHandlers,
   ...liveHandlers,
+  ...usageHandlers,
 }
 
 export const app = new Hono<{ Bindings: Env }>()

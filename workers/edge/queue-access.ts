@@ -1,15 +1,16 @@
-import { DEAD_TAG, INBOX_LABEL, REPLY_TAG_PREFIX } from '#shared/api/queues'
+import { DEAD_TAG, INBOX_LABEL, LINK_TAG, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import { RingpostError } from '#shared/errors'
+import type { Right } from '#shared/grant'
 import { addressOf, type Locator } from '#shared/head'
 import { nameOf } from '#shared/names'
 import { chosenRange, rangeOf } from '#shared/placement'
 import { type QueueSettings, readShareLabel } from '#shared/share'
 import type { Lane } from '../protocol/item.ts'
-import type { Right } from '../trust/shares.ts'
-import { ENTRY_MAX_AGE_MS } from './admission.ts'
 import { checkIsAccount } from './caller.ts'
 import type { Call } from './handler.ts'
-import { openShare } from './share-access.ts'
+import { ENTRY_MAX_AGE_MS } from './identify.ts'
+import type { Payer } from './quotas.ts'
+import { openShare, sharePayer } from './share-access.ts'
 
 /** `watch` is anything that reveals no entry. */
 export type QueueUse = 'push' | 'pop' | 'watch'
@@ -17,6 +18,8 @@ export type QueueUse = 'push' | 'pop' | 'watch'
 export interface OpenQueue {
   lane: Lane
   maxDepth: number | null
+  /** Whose quota its entries count against. Null for an inbox. */
+  payer: Payer | null
 }
 
 /** Where a queue's entries are, if it exists and the caller has the right. */
@@ -27,18 +30,19 @@ export async function openQueue(
   call: Call,
 ): Promise<OpenQueue> {
   if (locator.label === INBOX_LABEL) {
-    if (use === 'push') await checkRecipient(locator.owner, call)
+    if (use === 'push') await checkRecipient(locator.owner, tag, call)
     else checkIsAccount(call.caller, locator.owner, 'read that inbox')
-    return { lane: laneOf(call.authority, locator, tag), maxDepth: null }
+    return { lane: laneOf(call.authority, locator, tag), maxDepth: null, payer: null }
   }
   const label = readShareLabel(locator)
   if (label?.kind !== 'queue' || !label.id || label.part) {
     throw new RingpostError('no_such_queue', `${locator.label} is not a queue`)
   }
-  const { queue: settings } = await openShare(locator, rightsFor(use, tag), call)
+  const policy = await openShare(locator, rightsFor(use, tag), call)
+  const lane = laneOf(call.authority, locator, tag, policy.queue)
   // A full queue must still be able to drain.
-  const maxDepth = tag === DEAD_TAG ? null : (settings?.maxDepth ?? null)
-  return { lane: laneOf(call.authority, locator, tag, settings), maxDepth }
+  if (tag === DEAD_TAG) return { lane, maxDepth: null, payer: null }
+  return { lane, maxDepth: policy.queue?.maxDepth ?? null, payer: sharePayer(locator, policy) }
 }
 
 export function laneOf(
@@ -61,9 +65,24 @@ function rightsFor(use: QueueUse, tag: string): Right[] {
   return (use === 'push') === tag.startsWith(REPLY_TAG_PREFIX) ? ['read'] : ['write']
 }
 
-async function checkRecipient(account: string, { directory }: Call): Promise<void> {
+async function checkRecipient(
+  account: string,
+  tag: string,
+  { caller, directory }: Call,
+): Promise<void> {
+  const linking = caller.type === 'guest' && caller.grant.operations.includes('link')
+  if (
+    caller.type !== 'member' &&
+    !(linking && tag === LINK_TAG && caller.person.account === account)
+  ) {
+    throw new RingpostError('forbidden', 'Only an account can send to an inbox')
+  }
   for (const maxAge of [ENTRY_MAX_AGE_MS, 0]) {
-    const [entry] = await directory.lookup([nameOf(account)], { maxAge, allowStale: true })
+    const [entry] = await directory.lookup([nameOf(account)], {
+      maxAge,
+      allowStale: true,
+      trustAbsence: true,
+    })
     if (entry?.type === 'person' && entry.account === account) return
     if (!entry) break
   }

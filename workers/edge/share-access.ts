@@ -1,16 +1,11 @@
 import { RingpostError } from '#shared/errors'
+import { covers, operations, type Right } from '#shared/grant'
 import type { Locator } from '#shared/head'
 import { nameOf } from '#shared/names'
+import { NO_QUOTA } from '#shared/quota'
 import { noSuchShare, readShareLabel, type SharePolicy } from '#shared/share'
-import type { Right } from '../trust/shares.ts'
-import { accountOfCaller } from './caller.ts'
 import type { Call } from './handler.ts'
-
-const verbs = {
-  queue: { read: 'pop from', write: 'push to' },
-  topic: { read: 'subscribe to', write: 'publish to' },
-  space: { read: 'read', write: 'write to' },
-}
+import type { Payer } from './quotas.ts'
 
 /** The policy of the live share that `locator` lies under, if the caller has one of `rights`. */
 export async function openShare(
@@ -22,23 +17,34 @@ export async function openShare(
   if (!label)
     throw new RingpostError('malformed', `${locator.label} is not a queue, topic or space`)
   const { share, kind, id } = label
-  const account = accountOfCaller(call.caller) ?? ''
+  const { caller, shares } = call
+  const account = caller.type === 'member' || caller.type === 'guest' ? caller.person.account : ''
+  const usable = rights.filter(
+    (right) => caller.type !== 'guest' || covers(caller.grant, share, right),
+  )
   let exists = false
   // A cached answer may be what stands in the way, so a refusal is always checked afresh.
-  for (const fresh of [false, true]) {
-    const known = await call.shares.read(share, fresh)
+  for (const fresh of usable.length > 0 ? [false, true] : []) {
+    const known = await shares.read(share, fresh)
     const { policy } = known
     exists = !!policy && !policy.deleted && (id ?? policy.id) === policy.id
     if (!policy || !exists) continue
-    for (const right of rights) {
-      if (await call.shares.allows(share.owner, known, account, right, fresh)) return policy
-    }
+    for (const right of usable)
+      if (await shares.allows(share.owner, known, account, right, fresh)) return policy
   }
-  if (!exists) throw noSuchShare(share)
-  const verb = rights.length === 1 ? verbs[kind][rights[0] as Right] : 'use'
-  const what = `${share.label.replace('/', ' ')} of ${nameOf(share.owner)}`
-  throw new RingpostError(
-    'forbidden',
-    `${nameOf(account) || 'That key'} may not ${verb} the ${what}`,
-  )
+  if (!exists && usable.length > 0) throw noSuchShare(share)
+  const who =
+    caller.type === 'member'
+      ? caller.person.name
+      : `This ${caller.type === 'guest' ? 'guest' : 'key'}`
+  const wanted = rights.map((right) => operations[kind][right]).join(' or ')
+  throw new RingpostError('forbidden', `${who} has no right to ${wanted} in the ${titleOf(share)}`)
+}
+
+export function sharePayer(locator: Locator, { id, quota = NO_QUOTA }: SharePolicy): Payer {
+  return { id, title: `The ${titleOf(locator)}`, quota }
+}
+
+function titleOf({ owner, label }: Locator): string {
+  return `${label.split('/', 2).join(' ')} of ${nameOf(owner)}`
 }

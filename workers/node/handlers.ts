@@ -18,6 +18,7 @@ export const handlers: Handlers = {
   accept: (items, input) => ({ ...accept(items, input), ...audience(items, input) }),
   revise: (items, input) => ({ ...revise(items, input), ...audience(items, input) }),
   audience,
+  usage: (items, { payer }) => ({ bytes: items.usage.of(payer) }),
 
   subscribe(items, { subject, relay, until }) {
     return { stored: items.subscriptions.add(subject, relay, until) }

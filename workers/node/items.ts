@@ -4,10 +4,19 @@ import { decode, encode } from '#shared/cbor'
 import { only } from '#shared/collections'
 import { DAY, limits } from '#shared/limits'
 import { waitingEntries } from '../protocol/batch-state.ts'
-import { batchIdOf, mergeStates, type Place, payloadName, State } from '../protocol/item.ts'
+import {
+  batchIdOf,
+  blockPlace,
+  keyOf,
+  mergeStates,
+  type Place,
+  payloadName,
+  State,
+} from '../protocol/item.ts'
 import { Digests } from './digests.ts'
 import type { Sql, SqlValue } from './sql.ts'
 import { Subscriptions } from './subscriptions.ts'
+import { Usage } from './usage.ts'
 
 /** Sorts after every character of an id. */
 const LAST = '~'
@@ -32,11 +41,13 @@ export class Items {
   readonly now: number
   readonly digests: Digests
   readonly subscriptions: Subscriptions
+  readonly usage: Usage
   readonly #sql: Sql
 
   constructor(sql: Sql, now: number) {
     this.now = now
     this.digests = new Digests(sql)
+    this.usage = new Usage(sql)
     this.subscriptions = new Subscriptions(sql, now)
     this.#sql = sql
   }
@@ -101,10 +112,18 @@ export class Items {
     if (held && !payload && equalBytes(encoded, held.row.state)) return
     const row: Omit<Row, 'id'> = {
       state: encoded,
-      ...this.#storePayload(held, payloadName(state) === null ? null : payload),
+      ...this.#storePayload(
+        held,
+        payloadName(state) === null && state.kind !== 'hold' ? null : payload,
+      ),
       waiting: state.kind === 'batch' ? indexesOf(waitingEntries(state)).length : 0,
       collect_at: this.#collectAt(place, held, state),
     }
+    // A hold weighs what its block does.
+    if (state.kind === 'hold' && !held)
+      row.size = this.get(blockPlace(keyOf(place.id)))?.row.size ?? 0
+    if (held) this.usage.record(place.id, held.state, -held.row.size)
+    this.usage.record(place.id, state, row.size)
     if (held) this.#update(place, held.row, row)
     else {
       this.#sql.run(
@@ -119,6 +138,7 @@ export class Items {
     this.#storePayload(item, null)
     this.#sql.run('DELETE FROM items WHERE range = ? AND id = ?', range, item.id)
     this.digests.record(range, item.id, item.state, null)
+    this.usage.record(item.id, item.state, -item.row.size)
   }
 
   sizeInBytes(): number {
@@ -127,6 +147,7 @@ export class Items {
 
   finish(): void {
     this.digests.flush()
+    this.usage.flush()
   }
 
   #select(clause: string, ...parameters: SqlValue[]): Item[] {

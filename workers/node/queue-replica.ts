@@ -66,11 +66,13 @@ export function revise(items: Items, { claim, ...place }: Inputs['revise']): Out
 
 export function depth(items: Items, { upTo, ...lane }: Inputs['depth']): Outputs['depth'] {
   let entries = 0
+  let bytes = 0
   for (const { row } of items.waiting(lane.range, batchPlace(lane, '').id, '')) {
     entries += row.waiting
+    bytes += row.size
     if (entries >= upTo) break
   }
-  return { entries }
+  return { entries, bytes }
 }
 
 function grant(

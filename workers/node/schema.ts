@@ -18,6 +18,7 @@ const migrations: string[][] = [
     'CREATE INDEX waiting_batches ON items (range, id) WHERE waiting > 0',
     'CREATE INDEX collectable_items ON items (collect_at, id) WHERE collect_at IS NOT NULL',
     'CREATE TABLE digests (page TEXT PRIMARY KEY, slots BLOB NOT NULL) WITHOUT ROWID',
+    'CREATE TABLE usage (payer TEXT PRIMARY KEY, bytes INTEGER NOT NULL) WITHOUT ROWID',
     `CREATE TABLE subscriptions (
       subject TEXT NOT NULL,
       relay INTEGER NOT NULL,

@@ -2,9 +2,11 @@
  * What a replica records about a batch's entries. Merging only ever adds knowledge, so replicas
  * agree whatever order news reaches them in.
  */
+
 import * as v from 'valibot'
 import { type Batch, Entries, firstEntries, readBatchId, toEntries, toMask } from '#shared/batch'
 import { compareText } from '#shared/collections'
+import { readGrant } from '#shared/grant'
 import { limits, SECOND } from '#shared/limits'
 import { Count, Id, Time, upTo } from '#shared/schema'
 
@@ -39,6 +41,8 @@ export const BatchState = v.object({
       size: upTo('batchBytes'),
       delayed: v.boolean(),
       expires: v.nullable(Time),
+      /** The grant that a guest pushed it under. */
+      payer: v.optional(Id),
     }),
   ),
   acked: Entries,
@@ -53,8 +57,12 @@ export type Viewer = v.InferOutput<typeof Viewer>
 export const UNKNOWN_BATCH: BatchState = { kind: 'batch', header: null, acked: '0', claims: [] }
 export const TOMBSTONE: BatchState = { ...UNKNOWN_BATCH, acked: ALL_ENTRIES }
 
-export function pushed({ count, signed, delayed, expires }: Batch): BatchState {
-  return { ...UNKNOWN_BATCH, header: { count, size: signed.length, delayed, expires } }
+export function pushed({ count, signed, delayed, expires, by }: Batch): BatchState {
+  const header = { count, size: signed.length, delayed, expires }
+  return {
+    ...UNKNOWN_BATCH,
+    header: by.grant ? { ...header, payer: readGrant(by.grant).id } : header,
+  }
 }
 
 export function isTombstone(state: BatchState): boolean {

@@ -52,8 +52,18 @@ export function blockPlace(handle: string): Place {
   return { range: rangeOf(handle), id: `block/${handle}` }
 }
 
-export function holdPlace(handle: string, { holder, recipient = '', reference }: Hold): Place {
-  return { range: rangeOf(handle), id: `hold/${handle}/${holder}/${recipient}/${reference}` }
+export function holdPlace(handle: string, hold: Hold): Place {
+  const { holder, reference, recipient = '', space = '', grant = '' } = hold
+  const parts = [handle, holder, reference, recipient, space.split('/')[2] ?? '', grant]
+  return { range: rangeOf(handle), id: `hold/${parts.join('/')}` }
+}
+
+/** The account, and perhaps the space and the grant, whose usage an item counts towards. */
+export function payersOf(id: string, state: State): string[] {
+  if (state.kind === 'batch') return state.header?.payer ? [state.header.payer] : []
+  if (state.kind !== 'hold' || state.released) return []
+  const [, , holder, , , space, grant] = id.split('/')
+  return [holder, space, grant].flatMap((payer) => payer || [])
 }
 
 export function headPlace(address: string): Place {

@@ -41,6 +41,7 @@ export interface Inputs {
   depth: Lane & { upTo: number }
   subscribe: { range: string; subject: string; relay: number; until: number }
   audience: { range: string; subject: string }
+  usage: { payer: string }
   digests: null
   collectable: { after: { time: number; id: string } }
   forget: Place
@@ -71,7 +72,8 @@ const outputs = {
   /** False if the node's table is full. */
   subscribe: v.object({ stored: v.boolean() }),
   audience: v.object({ relays }),
-  depth: v.object({ entries: Count }),
+  depth: v.object({ entries: Count, bytes: Count }),
+  usage: v.object({ bytes: Count }),
   digests: v.object({ ranges: v.record(Range, Digest), bytes: Count }),
   collectable: v.object({
     items: v.array(v.object({ range: Range, id: ItemId, time: Time })),

@@ -4,7 +4,7 @@ import { RingpostError } from '#shared/errors'
 import { majorityOf } from '#shared/ring-map'
 import { type Claim, pushed, UNKNOWN_BATCH, withdrawn } from '../protocol/batch-state.ts'
 import { batchPlace, type Lane } from '../protocol/item.ts'
-import type { Inputs, Pick } from '../protocol/operations.ts'
+import type { Inputs, Outputs, Pick } from '../protocol/operations.ts'
 import { fetchBatches } from './batches.ts'
 import { type Choice, choose } from './queue-scan.ts'
 import { backOff, bestEffort } from './runtime.ts'
@@ -123,14 +123,14 @@ export async function withdrawPicks(
 }
 
 /** Roughly how many entries are unacknowledged, counting no further than `upTo`. */
-export async function queueDepth(view: View, input: Inputs['depth']): Promise<number> {
+export async function queueDepth(view: View, input: Inputs['depth']): Promise<Outputs['depth']> {
   const answers = only(
     await view.ask('depth', [input], {
       enough: (replies) => replies.agreed(({ entries }) => entries) !== undefined,
     }),
   )
-  const counts = answers.values.map(({ entries }) => entries).sort((a, b) => a - b)
-  return counts[majorityOf(counts.length) - 1] ?? 0
+  const counts = answers.values.sort((a, b) => a.entries - b.entries)
+  return counts[majorityOf(counts.length) - 1] ?? { entries: 0, bytes: 0 }
 }
 
 /** Keeps what a quorum granted up to the first gap, so nothing overtakes, and withdraws the rest. */

@@ -15,6 +15,7 @@ export class Listeners {
     return subject === null ? this.#byId.values() : (this.#bySubject.get(subject) ?? [])
   }
 
+  /** Guests count as `<giver> <grant>`. */
   of(account: string): Listener[] {
     return [...(this.#byAccount.get(account) ?? [])]
   }

@@ -1,5 +1,6 @@
 import { isAmong } from '#shared/directory/closure'
 import type { Directory } from '#shared/directory/directory'
+import type { Right } from '#shared/grant'
 import { addressOf, type Head, type Locator } from '#shared/head'
 import { SECOND } from '#shared/limits'
 import { Recent } from '#shared/recent'
@@ -10,8 +11,6 @@ import type { Ring } from '../quorum/ring.ts'
 /** Together these stay under the minute within which a withdrawn right must stop working. */
 const POLICY_MAX_AGE_MS = 20 * SECOND
 const GROUP_MAX_AGE_MS = 30 * SECOND
-
-export type Right = 'read' | 'write'
 
 export interface KnownPolicy {
   /** Null if the name was never used. */

@@ -2,6 +2,7 @@ import { checkBatchSignature } from '#shared/batch'
 import { wasAmong } from '#shared/directory/closure'
 import type { Directory } from '#shared/directory/directory'
 import { RingpostError } from '#shared/errors'
+import { covers } from '#shared/grant'
 import { addressOf, checkHeadSignature, type Head, kindOf } from '#shared/head'
 import { parse } from '#shared/schema'
 import {
@@ -28,7 +29,7 @@ export function vouching(sources: () => Sources): Vouching {
       passes(async () => {
         const { directory } = sources()
         await checkBatchSignature(directory.authority, queue, batch)
-        await directory.author(batch.by)
+        await directory.signer(batch.by)
         return true
       }),
   }
@@ -43,11 +44,12 @@ async function isGenuineHead(
   if (addressOf(authority, head) !== address) return false
   if (kindOf(head) === 'entry') return directory.checkCandidate(head).then(() => true)
   await checkHeadSignature(authority, head, head)
-  const { account } = await directory.author(head.by)
-  if (account === head.owner) return true
+  const { person, grant } = await directory.signer(head.by)
+  const { account } = person
+  if (account === head.owner && !grant) return true
 
   const label = readShareLabel(head)
-  if (!label) return false
+  if (!label || (grant && !(label.id && covers(grant, label.share, 'write')))) return false
   // A share's own head is what is in doubt, so the policy has to come from its owner's signature.
   const policy = label.id
     ? (await shares.read(label.share, true)).policy

@@ -80,7 +80,7 @@ class Budget {
   take({ id, size }: Listed): boolean {
     if (this.#bytes >= BYTES_PER_SLICE || this.#items >= ITEMS_PER_SLICE) return false
     if (this.#heads >= HEADS_PER_SLICE) return false
-    this.#bytes += size
+    if (kindIn(id) !== 'hold') this.#bytes += size
     this.#items++
     if (kindIn(id) === 'head') this.#heads++
     return true

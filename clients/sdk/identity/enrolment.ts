@@ -78,16 +78,22 @@ export async function join(
   const { name, generation } = readInvite(code.invite)
   const organisation = { ...code.organisation, url: ringUrl(code.organisation.url) }
   const found = await findProfile(storage)
-  if (found?.device || (found?.admin && found.organisation.authority !== organisation.authority)) {
+  if (
+    found?.device ||
+    found?.guest ||
+    (found?.admin && found.organisation.authority !== organisation.authority)
+  ) {
     throw occupied(found)
   }
 
   const account = accountOf(name, generation)
   const earlier = found?.organisation.authority === organisation.authority ? found : undefined
-  const joining =
-    earlier?.joining?.account === account
-      ? earlier.joining
-      : { account, seed: randomKey(), entropy: randomKey() }
+  const resumed = earlier?.joining?.account === account ? earlier.joining : undefined
+  const joining = {
+    account,
+    seed: resumed?.seed ?? randomKey(),
+    entropy: resumed?.entropy ?? randomKey(),
+  }
   const profile = { storageKey: randomKey(), ...found, organisation }
   await saveProfile(storage, { ...profile, joining })
   await claim({ ...profile, joining }, code, options).catch(async (error: unknown) => {
@@ -106,7 +112,11 @@ export async function join(
 }
 
 async function claim(
-  { organisation, storageKey, joining }: Profile & Required<Pick<Profile, 'joining'>>,
+  {
+    organisation,
+    storageKey,
+    joining,
+  }: Profile & { joining: Required<NonNullable<Profile['joining']>> },
   code: InviteCode,
   options: ClientOptions & { deviceTitle?: string },
 ): Promise<void> {
@@ -140,7 +150,7 @@ async function claim(
   throw new RingpostError('unavailable', `The entry of ${proposal.name} keeps changing. Try again`)
 }
 
-function occupied({ organisation, device }: Profile): RingpostError {
+export function occupied({ organisation, device }: Profile): RingpostError {
   const owner = device ? nameOf(device.account) : organisation.domain
   return new RingpostError(
     'already_exists',

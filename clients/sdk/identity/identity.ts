@@ -12,6 +12,7 @@ import type { Organisation } from '../local/profile.ts'
 import type { Vault } from '../local/vault.ts'
 import type { Voice } from '../transport.ts'
 import { KeyPair } from './key-pair.ts'
+import type { Self } from './self.ts'
 import { Keyring, type Owner, openerFor, unlock } from './user-keys.ts'
 
 /** Nothing is encrypted to a view of an entry that is older than this. */
@@ -24,7 +25,7 @@ const Known = v.object({ version: Count, keyring: Keyring })
 type Known = v.InferOutput<typeof Known>
 
 /** This device, and the keys of its account. */
-export class Identity implements Owner {
+export class Identity implements Owner, Self {
   readonly organisation: Organisation
   readonly authority: string
   readonly account: string

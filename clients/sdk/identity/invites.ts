@@ -1,16 +1,27 @@
-import { entryScope, type Invite, type Role, registryOf } from '#shared/directory/change'
+import {
+  type Basis,
+  entryScope,
+  type Invite,
+  type Role,
+  registryOf,
+} from '#shared/directory/change'
+import { Rights } from '#shared/directory/rights'
 import { RingpostError } from '#shared/errors'
 import { DAY } from '#shared/limits'
-import { fullName } from '#shared/names'
+import { domainOf, fullName } from '#shared/names'
 import { randomKey } from '../crypto/derive.ts'
 import { Signer } from '../crypto/signer.ts'
+import { basisFor, changeEntry } from '../directory/editor.ts'
 import type { Session } from '../session.ts'
+import type { Voice } from '../transport.ts'
 import { formatCode, type InviteCode } from './invite-code.ts'
 
 export interface InviteOptions {
   /** How long the code works, in milliseconds. Default 7 days. */
   validFor?: number
   role?: Role
+  /** For someone who has lost every device and the phrase: deletes the account, with all its mail. */
+  reissue?: boolean
 }
 
 /** Returns a one-time code for a name. Issuing it leaves no record in the ring. */
@@ -20,10 +31,12 @@ export async function invite(
   options: InviteOptions,
 ): Promise<string> {
   const { validFor = 7 * DAY, role = 'member' } = options
-  const { organisation, directory, connection } = session
+  const { organisation, connection } = session
   const name = fullName(typed, session.domain)
-  const { voice, secret } = session.admin
-  const [entry] = await directory.lookup([name], { maxAge: 0 })
+  const { voice, secret, basis } = await issuerFor(session, name)
+  const entry = await changeEntry(session, name, (it) =>
+    options.reissue && it?.type === 'person' ? { type: 'delete' } : null,
+  )
   if ((entry && entry.type !== 'deleted') || name === registryOf(name)) {
     throw new RingpostError('already_exists', `${name} is taken`)
   }
@@ -36,7 +49,8 @@ export async function invite(
     expires: connection.now() + validFor,
     key: (await Signer.fromSeed(seed)).key,
     by: voice.by,
-    basis: [],
+    basis,
+    home: organisation.domain,
   }
   const signed = await voice.signer.signBody(
     entryScope('invite', organisation.authority, name),
@@ -49,4 +63,25 @@ export async function invite(
     secret: role === 'member' ? secret : null,
   }
   return formatCode('invite', code)
+}
+
+/** The authority, or else this account if it is an owner of the domain. */
+async function issuerFor(
+  session: Session,
+  name: string,
+): Promise<{ voice: Voice; secret: Uint8Array | null; basis: Basis }> {
+  if (session.isAdmin) return { ...session.admin, basis: [] }
+  const { identity, directory, authority } = session
+  await identity.refresh(directory, 0)
+  const { voice, keyring, account } = identity
+  const basis = await basisFor(session, name, null, account)
+  const rights = await Rights.of(
+    { by: voice.by, basis },
+    { authority, cited: (it, version) => directory.at(it, version) },
+  )
+  if (rights.ownsRegistryOf(name)) return { voice, secret: keyring.secret, basis }
+  throw new RingpostError(
+    'forbidden',
+    `Only the admin and the owners of ${domainOf(name)} can invite`,
+  )
 }

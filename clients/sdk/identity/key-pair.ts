@@ -3,7 +3,7 @@ import { deriveKey } from '../crypto/derive.ts'
 import { Opener } from '../crypto/sealing.ts'
 import { Signer } from '../crypto/signer.ts'
 
-/** The two keys of a device or of a recovery phrase, which both come from one seed. */
+/** The two keys of a device, a recovery phrase or a guest, which both come from one seed. */
 export class KeyPair {
   readonly signer: Signer
   readonly #sealSeed: Uint8Array
@@ -15,7 +15,7 @@ export class KeyPair {
   }
 
   static async fromSeed(
-    kind: 'device' | 'recovery',
+    kind: 'device' | 'recovery' | 'guest',
     seed: Uint8Array,
     authority: string,
     account: string,

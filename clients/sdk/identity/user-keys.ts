@@ -2,8 +2,8 @@
 import * as v from 'valibot'
 import { equalBytes } from '#shared/bytes'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
-import type { Device, UserKey } from '#shared/directory/change'
-import type { Person } from '#shared/directory/entry'
+import type { Action, Device, UserKey } from '#shared/directory/change'
+import { devicesAfter, type Person } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import type { Scope } from '#shared/signature'
 import { decrypt, encrypt } from '../crypto/box.ts'
@@ -24,6 +24,8 @@ export interface Owner {
   account: string
 }
 
+export type Rotation = Extract<Action, { type: 'rotate' }>
+
 type Holder = Pick<Device, 'key' | 'sealKey'>
 
 /** A fresh user key, to follow those in `older`. */
@@ -42,6 +44,18 @@ export async function newUserKey(
     wraps: await Promise.all(wraps),
     keyring: encrypt(seed, scope('keyring', owner), encodeVersioned(older)),
   }
+}
+
+/** The change that replaces a user key, wrapping the new one for the devices that remain. */
+export async function rotation(
+  authority: string,
+  person: Person,
+  keyring: Keyring,
+  changes: Pick<Rotation, 'remove' | 'add' | 'recovery'>,
+): Promise<Rotation> {
+  const holders = [...devicesAfter(person, changes), changes.recovery ?? person.recovery]
+  const userKey = await newUserKey({ authority, account: person.account }, keyring, holders)
+  return { type: 'rotate', userKey, ...changes }
 }
 
 export function wrap(owner: Owner, seed: Uint8Array, { sealKey }: Holder): Promise<Uint8Array> {

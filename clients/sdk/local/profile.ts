@@ -2,7 +2,7 @@ import * as v from 'valibot'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
 import { RingpostError } from '#shared/errors'
 import { Account, Domain } from '#shared/names'
-import { Hex256 } from '#shared/schema'
+import { Bytes, Hex256 } from '#shared/schema'
 import { Key } from '../crypto/derive.ts'
 import type { Storage } from './storage.ts'
 
@@ -25,7 +25,8 @@ const Profile = v.object({
   admin: v.optional(v.object({ seed: Key, secret: Key })),
   device: v.optional(v.object({ account: Account, seed: Key })),
   /** Saved before the ring hears of this device, so that a crash can't lose its keys. */
-  joining: v.optional(v.object({ account: Account, seed: Key, entropy: Key })),
+  joining: v.optional(v.object({ account: Account, seed: Key, entropy: v.optional(Key) })),
+  guest: v.optional(v.object({ grant: Bytes, seed: Key })),
 })
 /** A device's secrets. */
 export type Profile = v.InferOutput<typeof Profile>
@@ -37,7 +38,7 @@ export async function findProfile(storage: Storage): Promise<Profile | undefined
 
 export async function loadProfile(storage: Storage): Promise<Profile> {
   const profile = await findProfile(storage)
-  if (profile?.device || profile?.admin) return profile
+  if (profile?.device || profile?.admin || profile?.guest) return profile
   throw notEnrolled()
 }
 

@@ -104,7 +104,8 @@ export class Follower<State, Record> {
     const { locator, access } = this.#parts
     try {
       await access.checkAuthor(head.by)
-      if ((head.by.version ?? 0) < (seen?.signerVersion ?? 0)) {
+      await access.noteSigner?.(head.by)
+      if (!access.shared && (head.by.version ?? 0) < (seen?.signerVersion ?? 0)) {
         throw new RingpostError('forbidden', 'It names an older identity than the head before it')
       }
       return parse(LogContent, head.content, 'the log')
@@ -119,8 +120,8 @@ export class Follower<State, Record> {
    * frames after it, if it could. The chain is checked first, so that a fork's state is never shown.
    */
   async #startFromSnapshot(log: LogContent, seen?: Position): Promise<Link[] | undefined> {
-    const { projection } = this.#parts
-    if (!log.snapshot || projection.position.count > 0) return undefined
+    const { projection, access } = this.#parts
+    if (!log.snapshot || access.shared || projection.position.count > 0) return undefined
     const [saved, links] = await Promise.all([
       this.#fetchSnapshot(log.snapshot),
       this.#linksTo(log, log.snapshot, seen),

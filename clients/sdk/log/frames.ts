@@ -10,11 +10,15 @@ import type { Voice } from '../transport.ts'
 
 /** Whose log it is: the keys that its frames are encrypted under, and who may write them. */
 export interface LogAccess {
+  /** Several accounts write to it, so no writer's word is taken for the state: it has no snapshots. */
+  readonly shared?: boolean
   /** The key for new frames, from a view that is fresh enough to encrypt to. */
   currentKey(): Promise<NumberedKey>
   keyAt(index: number): Promise<Uint8Array>
   /** Throws unless the author was allowed to write. */
   checkAuthor(by: Author): Promise<void>
+  /** Told who signed the newest head, once that has been checked. */
+  noteSigner?(by: Author): Promise<void>
 }
 
 export interface NumberedKey {

@@ -28,7 +28,7 @@ export class OwnLogs {
   }
 }
 
-function ownAccess({ identity, directory }: Session): LogAccess {
+function ownAccess({ identity, directory, warn }: Session): LogAccess {
   return {
     async currentKey() {
       const index = (await identity.refresh(directory)).userKeys.length - 1
@@ -36,6 +36,17 @@ function ownAccess({ identity, directory }: Session): LogAccess {
     },
 
     keyAt: (index) => identity.seed(directory, index),
+
+    async noteSigner({ key }) {
+      if (key === identity.pair.signer.key) return
+      if (hasDevice(await identity.refresh(directory), identity.account, key)) return
+      warn(
+        new RingpostError(
+          'forbidden',
+          'A log was last written by a device that has since been removed',
+        ),
+      )
+    },
 
     async checkAuthor(by) {
       const { account } = identity

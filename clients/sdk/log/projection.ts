@@ -3,13 +3,14 @@ import { decode, decodeVersioned, encodeVersioned } from '#shared/cbor'
 import { messageOf, RingpostError } from '#shared/errors'
 import { Position, START } from '#shared/log'
 import { Count, Id, type Schema } from '#shared/schema'
+import { senderOf } from '../sender.ts'
 import type { Frame } from './frames.ts'
 
 /** Verifying a frame costs about as much as reading this many bytes. */
 const FRAME_WEIGHT = 4096
 
 export interface RecordInfo {
-  /** The account that signed it. */
+  /** The account that signed it, or `guest` and the id of a grant. */
   author: string
   /** By the author's clock. */
   time: number
@@ -77,7 +78,7 @@ export class Projection<State, Record> {
   }
 
   #applyRecords({ by, time, records }: Frame): RingpostError[] {
-    const info = { author: by.account ?? '', time }
+    const info = { author: by.account ?? `guest ${senderOf(by).guest}`, time }
     const faults: RingpostError[] = []
     this.weight += FRAME_WEIGHT
     for (const { id, value } of records) {

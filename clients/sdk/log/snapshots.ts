@@ -35,6 +35,7 @@ export class Snapshots {
     current: Snapshot | null,
   ): Promise<Snapshot | null> {
     const { position, weight, whole } = projection
+    if (this.#access.shared) return null
     if (!whole || !isWorthSaving(weight - (current?.weight ?? 0), current?.size ?? 0))
       return current
     const stored = await this.#store.put(projection.save(), { private: true })

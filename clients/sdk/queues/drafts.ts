@@ -116,14 +116,15 @@ export async function sendDrafts(
 }
 
 /** The reference inside the entry is what lets its consumer release the blocks. */
-async function storeIfLarge({ identity, blocks }: Session, entry: Entry): Promise<void> {
+async function storeIfLarge({ self, blocks }: Session, entry: Entry): Promise<void> {
   if (!(entry.value instanceof Uint8Array) || entry.value.length <= INLINE_BYTES) return
-  const [holder, hold] = [identity.account, randomId()]
-  const { reference, blocks: chunks } = encryptData(identity, entry.value, true)
+  const [holder, hold] = [self.account, randomId()]
+  const grant = self.grant?.id
+  const { reference, blocks: chunks } = encryptData(self, entry.value, true)
   async function* deposits(): AsyncGenerator<Deposit> {
     for await (const chunk of chunks)
-      yield { ...chunk, holds: [{ holder, recipient: BEARER, reference: hold }] }
+      yield { ...chunk, holds: [{ holder, recipient: BEARER, grant, reference: hold }] }
   }
   await blocks.put(deposits())
-  entry.value = { reference, hold, holder }
+  entry.value = { reference, hold, holder, grant }
 }

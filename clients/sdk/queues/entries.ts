@@ -22,7 +22,10 @@ export type DeadLetter = v.InferOutput<typeof DeadLetter>
 
 export const Entry = v.object({
   /** The value in CBOR, or where that is stored if it is large. */
-  value: v.union([Bytes, v.object({ reference: Reference, hold: Id, holder: v.string() })]),
+  value: v.union([
+    Bytes,
+    v.object({ reference: Reference, hold: Id, holder: v.string(), grant: v.optional(Id) }),
+  ]),
   /** On a request: where its reply goes. On a reply: which request it answers. */
   replyTo: v.optional(v.object({ tag: Tag, id: Id })),
   dead: v.optional(DeadLetter),
@@ -71,7 +74,7 @@ export async function openBatch(
   await checkBatchSignature(authority, addressOf(authority, line.queue), batch)
   // Poppers write dead letters and replies, and prove their part by having the key.
   const byPoppers = line.tag === DEAD_TAG || line.tag.startsWith(REPLY_TAG_PREFIX)
-  await (byPoppers ? directory.author(batch.by) : line.share.checkAuthor(batch.by))
+  await (byPoppers ? directory.signer(batch.by) : line.share.checkAuthor(batch.by))
   const content = await unlock(
     line.share,
     scopeOf(authority, { ...batch, tag: line.tag }),

@@ -2,17 +2,16 @@ import { BEARER } from '#shared/block'
 import { RingpostError } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { Count, parse } from '#shared/schema'
+import type { Sender } from '../sender.ts'
 import type { Store } from '../store/store.ts'
 import type { DeadLetter, Entry } from './entries.ts'
 import type { Leases, Ticket } from './leases.ts'
 
 /** An entry of a queue, decrypted and verified. */
-export interface QueueEntry<T = unknown> {
+export interface QueueEntry<T = unknown> extends Sender {
   /** The same on every delivery, for telling a repeat. */
   id: string
   value: T
-  /** The verified name of whoever pushed it. */
-  sender: string
   time: number
   /** On a dead letter: why it is one. If it could not be read, `value` is its batch's raw bytes. */
   deadLetter?: DeadLetter
@@ -31,6 +30,7 @@ export class QueueMessage<T = unknown> implements QueueEntry<T> {
   readonly id: string
   readonly value: T
   readonly sender: string
+  readonly guest?: string
   readonly time: number
   readonly deadLetter?: DeadLetter
   /** 1 on the first delivery, and higher on each later one: a fencing token. */
@@ -38,10 +38,11 @@ export class QueueMessage<T = unknown> implements QueueEntry<T> {
   readonly #parts: MessageParts
   #settling: Promise<void> | undefined
 
-  constructor({ id, value, sender, time, deadLetter }: QueueEntry<T>, parts: MessageParts) {
+  constructor({ id, value, sender, guest, time, deadLetter }: QueueEntry<T>, parts: MessageParts) {
     this.id = id
     this.value = value
     this.sender = sender
+    if (guest) this.guest = guest
     this.time = time
     if (deadLetter) this.deadLetter = deadLetter
     this.attempt = parts.ticket.attempt
@@ -64,8 +65,8 @@ export class QueueMessage<T = unknown> implements QueueEntry<T> {
     return this.#settle(async () => {
       await leases.acknowledge(ticket)
       if (entry.value instanceof Uint8Array) return
-      const { reference, hold, holder } = entry.value
-      await store.release([{ references: [reference], hold, holder, recipient: BEARER }])
+      const { reference, ...hold } = entry.value
+      await store.release([{ references: [reference], ...hold, recipient: BEARER }])
     })
   }
 

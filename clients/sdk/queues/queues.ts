@@ -1,16 +1,15 @@
 import type { NodeShare } from '#shared/api/ring'
-import { nameOf } from '#shared/names'
 import type { SharePolicy } from '#shared/share'
 import type { Outbox } from '../outbox.ts'
 import { eachPage } from '../paging.ts'
 import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
-import type { Store } from '../store/store.ts'
+import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
 import { Backlog } from './backlog.ts'
 import { Producer } from './producer.ts'
 import { Queue } from './queue.ts'
 
-export interface QueueOptions {
+export interface QueueOptions extends AccessOptions {
   /** People and groups, besides the owner. All of them are given the queue's key. */
   pushers?: string[]
   poppers?: string[]
@@ -21,15 +20,12 @@ export interface QueueOptions {
 }
 
 /** Named queues. `jobs` is this account's own, and `alice/jobs` is Alice's. */
-export class Queues {
-  readonly #session: Session
-  readonly #store: Store
+export class Queues extends ShareKindApi {
   readonly #backlog: Backlog
   readonly #open = new Map<string, Queue>()
 
-  constructor(session: Session, store: Store, outbox: Outbox) {
-    this.#session = session
-    this.#store = store
+  constructor(session: Session, outbox: Outbox) {
+    super(session, 'queue')
     this.#backlog = new Backlog(session, outbox)
   }
 
@@ -38,76 +34,60 @@ export class Queues {
     name: string,
     options: QueueOptions & { nodes?: string[] } = {},
   ): Promise<Queue<T>> {
-    const { shares } = this.#session
-    const { pushers = [], poppers = [], nodes = [], maxDepth = null, maxAttempts = null } = options
-    const [readers, writers] = await Promise.all([
-      shares.accountsOf(poppers),
-      shares.accountsOf(pushers),
-    ])
-    const share = await this.#share(name)
-    const terms = { readers, writers, queue: { nodes, maxDepth, maxAttempts } }
-    await share.create(terms, (deleted) => this.#purge(share, deleted))
+    const { nodes = [], maxDepth = null, maxAttempts = null } = options
+    await this.createShare(name, accessIn(options), () => ({
+      queue: { nodes, maxDepth, maxAttempts },
+    }))
     return this.open(name)
   }
 
   /** Needs no network. A queue that does not exist fails when it is used. */
   open<T = unknown>(typed: string): Queue<T> {
-    const [session, store] = [this.#session, this.#store]
-    const name = session.shares.nameOf('queue', typed)
+    const { session } = this
+    const name = this.nameOf(typed)
     const queue =
       this.#open.get(name.text) ??
-      new Queue({ session, store, name, producer: new Producer(session, name, this.#backlog) })
+      new Queue({
+        session,
+        store: session.store,
+        name,
+        producer: new Producer(session, name, this.#backlog),
+      })
     this.#open.set(name.text, queue)
     return queue as Queue<T>
   }
 
   /** Replaces the settings that are given. Whoever loses access can read nothing pushed later. */
-  async configure(name: string, { pushers, poppers, ...limits }: QueueOptions): Promise<void> {
-    const { shares } = this.#session
-    const readers = poppers && (await shares.accountsOf(poppers))
-    const writers = pushers && (await shares.accountsOf(pushers))
-    await (await this.#share(name)).update((terms) => {
-      const {
-        maxDepth = terms.queue?.maxDepth ?? null,
-        maxAttempts = terms.queue?.maxAttempts ?? null,
-      } = limits
-      return {
-        readers: readers ?? terms.readers,
-        writers: writers ?? terms.writers,
-        queue: { nodes: terms.queue?.nodes ?? [], maxDepth, maxAttempts },
-      }
+  configure(name: string, options: QueueOptions): Promise<void> {
+    return this.configureShare(name, accessIn(options), ({ queue }) => {
+      const { maxDepth = queue?.maxDepth ?? null, maxAttempts = queue?.maxAttempts ?? null } =
+        options
+      return { queue: { nodes: queue?.nodes ?? [], maxDepth, maxAttempts } }
     })
   }
 
   async settings(name: string): Promise<QueueOptions & { nodes?: string[] }> {
-    const { readers, writers, queue } = await (await this.#share(name)).policy(0)
-    return { pushers: writers.map(nameOf), poppers: readers.map(nameOf), ...queue }
-  }
-
-  /** Deletes a queue and its entries. A new queue of the same name inherits nothing. */
-  async delete(name: string): Promise<void> {
-    const share = await this.#share(name)
-    await this.#purge(share, await share.delete())
-  }
-
-  list(): Promise<string[]> {
-    return this.#session.shares.list('queue')
+    const { readers, writers, quota, queue } = await this.termsOf(name)
+    return { pushers: writers, poppers: readers, quota, ...queue }
   }
 
   /** The ring's nodes, and the part of the key space that each has. */
   async nodes(): Promise<NodeShare[]> {
-    return (await this.#session.connection.call('ring/nodes', {})).nodes
+    return (await this.session.connection.call('ring/nodes', {})).nodes
   }
 
-  #share(name: string): Promise<Share> {
-    const { shares } = this.#session
-    return shares.find(shares.nameOf('queue', name))
-  }
-
-  #purge(share: Share, deleted: SharePolicy): Promise<void> {
+  protected override clear(share: Share, deleted: SharePolicy): Promise<void> {
     const queue = share.within(deleted)
     return eachPage(
-      async (after) => (await this.#session.connection.call('queues/purge', { queue, after })).next,
+      async (after) => (await this.session.connection.call('queues/purge', { queue, after })).next,
     )
   }
+}
+
+function accessIn({
+  pushers,
+  poppers,
+  quota,
+}: QueueOptions): AccessOptions & { readers?: string[]; writers?: string[] } {
+  return { readers: poppers, writers: pushers, quota }
 }

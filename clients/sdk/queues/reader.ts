@@ -4,8 +4,8 @@ import { type Batch, indexesOf, readBatch, toMask } from '#shared/batch'
 import { decode } from '#shared/cbor'
 import { compareText } from '#shared/collections'
 import { hasCode, type RingpostError } from '#shared/errors'
-import { nameOf } from '#shared/names'
 import { tampering } from '../heads.ts'
+import { senderOf } from '../sender.ts'
 import type { Session } from '../session.ts'
 import type { Store } from '../store/store.ts'
 import { type Entry, type Line, openBatch } from './entries.ts'
@@ -85,7 +85,7 @@ export class Reader {
       const shown: QueueEntry = {
         id: `${batch.bodyHash.slice(0, 32)}-${index}`,
         value: decode(v.unknown(), encoded, 'the value'),
-        sender: nameOf(batch.by.account ?? ''),
+        ...senderOf(batch.by),
         time: batch.time,
       }
       return { entry, shown: entry.dead ? { ...shown, deadLetter: entry.dead } : shown }

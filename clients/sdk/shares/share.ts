@@ -3,25 +3,30 @@ import { randomId } from '#shared/bytes'
 import { unique } from '#shared/collections'
 import { closureOf, wasAmong } from '#shared/directory/closure'
 import { RingpostError } from '#shared/errors'
+import { covers } from '#shared/grant'
 import type { Locator } from '#shared/head'
 import { nameOf } from '#shared/names'
 import { parse } from '#shared/schema'
 import { allWriters, SharePolicy } from '#shared/share'
+import { grantLog } from '../guests/grant-log.ts'
+import { standingGuests } from '../guests/standing-guests.ts'
 import { describe } from '../heads.ts'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
 import type { LogAccess, NumberedKey } from '../log/frames.ts'
 import type { Session } from '../session.ts'
 import { Turns } from '../waiting.ts'
+import { recipientsOf } from './roster.ts'
 import { ShareLog } from './share-log.ts'
-import { SharedKeys } from './shared-keys.ts'
+import { type Audience, SharedKeys } from './shared-keys.ts'
 
 const MAX_RACES = 16
 
-export type Terms = Pick<SharePolicy, 'readers' | 'writers' | 'queue' | 'spread'>
+export type Terms = Pick<SharePolicy, 'readers' | 'writers' | 'queue' | 'spread' | 'quota'>
 
 /** Something that several accounts use: who may, and the key that they have in common. */
 export class Share implements LogAccess {
   readonly locator: Locator
+  readonly shared = true
   readonly #session: Session
   readonly #log: ShareLog
   readonly #keys: SharedKeys
@@ -118,7 +123,14 @@ export class Share implements LogAccess {
   /** What someone signed as a writer stays valid after they have stopped being one. */
   async checkAuthor(by: Author): Promise<void> {
     const { directory } = this.#session
-    const { account } = await directory.author(by)
+    const { person, grant } = await directory.signer(by)
+    const { account } = person
+    if (grant && !covers(grant, this.locator, 'write')) {
+      throw new RingpostError(
+        'bad_signature',
+        `The guest may not write to the ${describe(this.locator)}`,
+      )
+    }
     for (const maxAge of [Infinity, 0]) {
       const policy = await this.policy(maxAge)
       const proof = `${policy.id} ${account}`
@@ -142,32 +154,53 @@ export class Share implements LogAccess {
   }
 
   async #settleKey(): Promise<NumberedKey> {
-    const { directory, identity } = this.#session
     for (let races = 0; races < MAX_RACES; races++) {
       const checkedAt = Date.now()
-      const { id, readers, writers } = await this.policy(0)
-      const { base } = this.#log
-      const audience = await closureOf(directory, [this.locator.owner, ...readers, ...writers], {
-        maxAge: 0,
-      })
-      await identity.refresh(directory)
-      if (!audience.people.some(({ account }) => account === identity.account)) {
-        throw new RingpostError(
-          'forbidden',
-          `This account has no part in the ${describe(this.locator)}`,
-        )
+      const policy = await this.policy(0)
+      let { base } = this.#log
+      const audience = await this.#audience(policy)
+      const need = await this.#keys.need(audience)
+      // A guest hands out no keys, so after a departure it has to wait for a member too.
+      const isGuest = this.#session.self.grant !== undefined
+      if (need.type === 'wait' || (need.type === 'rotate' && isGuest)) throw this.#notGiven()
+      if ('recipients' in need && !isGuest) {
+        const next = (base?.n ?? 0) + 1
+        const won = await this.#log.write(base, await this.#keys.issue(need, audience))
+        if (!won || this.#log.base?.n !== next) continue
+        base = this.#log.base
       }
-      const owed = await this.#keys.owed(audience)
-      if (owed === 'no key') throw this.#notGiven()
-      if (owed === 'nothing' ? base !== this.#log.base : !(await this.#log.write(base, owed)))
-        continue
-      // Another's record may have followed ours, and has not been checked.
-      if (owed !== 'nothing' && this.#log.base?.n !== (base?.n ?? 0) + 1) continue
+      // A record that came meanwhile has not been checked.
       const index = this.#log.keys.length - 1
-      this.#current = { index, key: await this.keyAt(index), checkedAt, id }
+      if (base !== this.#log.base) continue
+      this.#current = { index, key: await this.keyAt(index), checkedAt, id: policy.id }
       return this.#current
     }
     throw this.#contended()
+  }
+
+  async #audience({ readers, writers }: SharePolicy): Promise<Audience> {
+    const session = this.#session
+    const { directory, self } = session
+    const [closure, given] = await Promise.all([
+      closureOf(directory, [this.locator.owner, ...readers, ...writers], { maxAge: 0 }),
+      self.grant
+        ? []
+        : grantLog(session)
+            .read()
+            .then((grants) => [...grants.values()]),
+    ])
+    await self.refresh(directory)
+    if (!closure.people.some(({ account }) => account === self.account)) {
+      throw new RingpostError(
+        'forbidden',
+        `This account has no part in the ${describe(this.locator)}`,
+      )
+    }
+    const guests = await standingGuests(session, this.locator, closure.people, [
+      ...(await this.#keys.guests()),
+      ...given,
+    ])
+    return { ...closure, recipients: recipientsOf(closure.people, guests) }
   }
 
   async #setPolicy(next: (last: SharePolicy | null) => Promise<SharePolicy>): Promise<void> {

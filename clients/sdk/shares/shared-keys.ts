@@ -2,7 +2,7 @@ import * as v from 'valibot'
 import { toHex } from '#shared/bytes'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
 import type { Closure } from '#shared/directory/closure'
-import { hasDevice, type Person } from '#shared/directory/entry'
+import { hasDevice } from '#shared/directory/entry'
 import { hasCode } from '#shared/errors'
 import { addressOf } from '#shared/head'
 import { Count } from '#shared/schema'
@@ -10,12 +10,21 @@ import type { KeyIssue } from '#shared/share'
 import type { Scope } from '#shared/signature'
 import { decrypt, encrypt } from '../crypto/box.ts'
 import { deriveKey, Key, randomKey } from '../crypto/derive.ts'
+import type { GuestKeys } from '../guests/guest.ts'
 import type { NumberedKey } from '../log/frames.ts'
 import type { Session } from '../session.ts'
-import { type Holder, loadRoster, storeRoster } from './roster.ts'
+import { type Holder, holderName, loadRoster, type Recipient, storeRoster } from './roster.ts'
 import type { Issue, ShareLog } from './share-log.ts'
 
 const Older = v.object({ index: Count, key: Key })
+
+export interface Audience extends Closure {
+  /** Its people, and their guests. */
+  recipients: Recipient[]
+}
+
+export type Need =
+  { type: 'nothing' | 'wait' } | { type: 'extend' | 'rotate'; recipients: Recipient[] }
 
 /** A share's keys: opening those that this account was given, and working out who is owed one. */
 export class SharedKeys {
@@ -23,7 +32,7 @@ export class SharedKeys {
   readonly #log: ShareLog
   /** By commitment. */
   readonly #opened = new Map<string, Uint8Array>()
-  readonly #rosters = new WeakMap<Issue, Holder[] | null>()
+  readonly #loaded = new WeakMap<Issue, Holder[] | null>()
 
   constructor(session: Session, log: ShareLog) {
     this.#session = session
@@ -41,48 +50,46 @@ export class SharedKeys {
     return this.#known(index)
   }
 
-  /**
-   * What has to be written before `audience` can use the current key: nothing, the key for some
-   * newcomers, or a new key because someone or some device has left.
-   */
-  async owed(audience: Closure): Promise<KeyIssue | 'nothing' | 'no key'> {
-    const index = this.#log.keys.length - 1
-    const issues = this.#log.keys[index] ?? []
-    const rosters = await Promise.all(issues.map((issue) => this.#rosterOf(issue)))
-    const holders = rosters.flatMap((roster) => roster ?? [])
-    const people = new Map(audience.people.map((person) => [person.account, person]))
-    const holds = (account: string): boolean => holders.some((holder) => holder.account === account)
-    const key = await this.open(index)
-    // A newcomer who began a key of their own would cut off later newcomers from the older ones.
-    const { account } = this.#session.identity
-    if (!key && index >= 0 && !holds(account) && !(await this.#newestHeld())) return 'no key'
-
-    const isCurrent = (holder: Holder): boolean =>
-      people.get(holder.account)?.userKeys.length === holder.userKey + 1
-    const issuedByInsiders = issues.every(({ by }) =>
-      hasDevice(people.get(by.account ?? '') ?? null, by.account ?? '', by.key),
-    )
-    if (!key || rosters.includes(null) || !issuedByInsiders || !holders.every(isCurrent)) {
-      return this.#issue(
-        index + 1,
-        randomKey(),
-        audience.people,
-        audience,
-        await this.#newestHeld(),
-      )
-    }
-    const held = new Set(holders.map((holder) => holder.account))
-    const newcomers = audience.people.filter((person) => !held.has(person.account))
-    return newcomers.length > 0 ? this.#issue(index, key, newcomers, audience) : 'nothing'
+  /** The guests who have been given the current key. */
+  async guests(): Promise<GuestKeys[]> {
+    const rosters = await this.#rosters(this.#log.keys.length - 1)
+    return rosters.flatMap((roster) => roster ?? []).flatMap(({ guest }) => guest ?? [])
   }
 
-  async #issue(
-    index: number,
-    key: Uint8Array,
-    people: Person[],
-    { groups }: Closure,
-    older?: NumberedKey,
+  /**
+   * What has to happen before anything is encrypted: nothing, giving newcomers the current key, or
+   * making a new one because someone or some device has left.
+   */
+  async need({ people, recipients }: Audience): Promise<Need> {
+    const index = this.#log.keys.length - 1
+    const rosters = await this.#rosters(index)
+    const holders = rosters.flatMap((roster) => roster ?? [])
+    const key = await this.open(index)
+    // A newcomer who began a key of their own would cut off later newcomers from the older ones.
+    const isNewcomer = index >= 0 && !holders.some((it) => this.#isMine(it))
+    if (!key && isNewcomer && !(await this.#newestHeld())) return { type: 'wait' }
+
+    const [held, owed] = [holders, recipients].map((all) => new Set(all.map(holderName))) as [
+      Set<string>,
+      Set<string>,
+    ]
+    const isInsider = ({ by }: Issue): boolean =>
+      people.some((it) => hasDevice(it, by.account ?? '', by.key))
+    const sound = !rosters.includes(null) && this.#log.keys[index]?.every(isInsider)
+    if (!key || !sound || [...held].some((name) => !owed.has(name)))
+      return { type: 'rotate', recipients }
+    const newcomers = recipients.filter((it) => !held.has(holderName(it)))
+    return newcomers.length > 0 ? { type: 'extend', recipients: newcomers } : { type: 'nothing' }
+  }
+
+  async issue(
+    need: Extract<Need, { recipients: unknown }>,
+    { groups }: Audience,
   ): Promise<KeyIssue> {
+    const rotating = need.type === 'rotate'
+    const index = this.#log.keys.length - (rotating ? 0 : 1)
+    const key = (!rotating && this.#known(index)) || randomKey()
+    const older = rotating && (await this.#newestHeld())
     const commitment = this.#commitmentOf(index, key)
     this.#opened.set(commitment, key)
     return {
@@ -92,9 +99,23 @@ export class SharedKeys {
       older: older
         ? encrypt(key, this.#scope('older shared key', index), encodeVersioned(older))
         : null,
-      roster: await storeRoster(this.#session, this.#scope('shared key', index), key, people),
+      roster: await storeRoster(
+        this.#session,
+        this.#scope('shared key', index),
+        key,
+        need.recipients,
+      ),
       groups: groups.map(({ name, version }) => ({ name, version })),
     }
+  }
+
+  #isMine({ account, guest }: Holder): boolean {
+    const { self } = this.#session
+    return account === self.account && guest?.id === self.grant?.id
+  }
+
+  #rosters(index: number): Promise<(Holder[] | null)[]> {
+    return Promise.all((this.#log.keys[index] ?? []).map((issue) => this.#rosterOf(issue)))
   }
 
   async #newestHeld(): Promise<NumberedKey | undefined> {
@@ -110,14 +131,12 @@ export class SharedKeys {
   }
 
   async #unseal(index: number): Promise<Uint8Array | undefined> {
-    const { identity, directory } = this.#session
+    const { self, directory } = this.#session
     for (const issue of this.#log.keys[index] ?? []) {
-      const holder = (await this.#rosterOf(issue))?.find(
-        ({ account }) => account === identity.account,
-      )
+      const holder = (await this.#rosterOf(issue))?.find((it) => this.#isMine(it))
       if (!holder) continue
       await this.#learn(async () => {
-        const opener = await identity.opener(directory, holder.userKey)
+        const opener = await self.opener(directory, holder.userKey)
         return { index, key: await opener.open(this.#scope('shared key', index), holder.sealed) }
       })
       if (this.#known(index)) break
@@ -144,9 +163,9 @@ export class SharedKeys {
   }
 
   async #rosterOf(issue: Issue): Promise<Holder[] | null> {
-    if (!this.#rosters.has(issue))
-      this.#rosters.set(issue, await loadRoster(this.#session, issue.roster))
-    return this.#rosters.get(issue) ?? null
+    if (!this.#loaded.has(issue))
+      this.#loaded.set(issue, await loadRoster(this.#session, issue.roster))
+    return this.#loaded.get(issue) ?? null
   }
 
   #commitmentOf(index: number, key: Uint8Array): string {

@@ -1,8 +1,8 @@
 import { only, zip } from '#shared/collections'
-import { RingpostError } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import type { Locator } from '#shared/head'
 import { fullName, nameOf } from '#shared/names'
-import { type ShareKind, shareLabel } from '#shared/share'
+import { readShareLabel, type ShareKind, shareKinds, shareLabel } from '#shared/share'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
 import { listNames } from '../paging.ts'
 import type { Session } from '../session.ts'
@@ -27,15 +27,15 @@ export class Shares {
 
   /** Checks and completes a name, with no network. */
   nameOf(kind: ShareKind, typed: string): ShareName {
-    const { identity, domain } = this.#session
+    const { self, domain } = this.#session
     const slash = typed.indexOf('/')
-    const owner = slash < 0 ? nameOf(identity.account) : fullName(typed.slice(0, slash), domain)
+    const owner = slash < 0 ? nameOf(self.account) : fullName(typed.slice(0, slash), domain)
     const label = shareLabel(kind, typed.slice(slash + 1))
     return { owner, label, text: owner + label.slice(kind.length) }
   }
 
   async find({ owner, label }: ShareName): Promise<Share> {
-    const { account } = this.#session.identity
+    const { account } = this.#session.self
     return this.at({
       owner:
         owner === nameOf(account) ? account : only(await this.accountsOf([owner], FRESH_FOR_MS)),
@@ -50,9 +50,33 @@ export class Shares {
     return share
   }
 
-  /** The shares that this client has used. */
-  opened(): Share[] {
-    return [...this.#open.values()]
+  /**
+   * After a change of who is who: brings the keys of the shares that this account owns or has used
+   * into line at once. `named` are more to try. Any other catches up when a member next writes to it.
+   */
+  async resealAll(
+    concerns: (share: Locator) => boolean = () => true,
+    named: string[] = [],
+  ): Promise<void> {
+    const session = this.#session
+    if (!session.hasAccount) return
+    for (const share of this.#open.values()) share.doubt()
+    const { account } = session.identity
+    const own = (await listNames(session.connection, account)).map((label) => ({
+      owner: account,
+      label,
+    }))
+    for (const locator of own)
+      if (readShareLabel(locator) && !readShareLabel(locator)?.id) this.at(locator)
+    for (const name of named)
+      for (const kind of shareKinds) await this.find(this.nameOf(kind, name))
+    for (const share of [...this.#open.values()].filter(({ locator }) => concerns(locator))) {
+      await share.reseal().catch((error: unknown) => {
+        if (!(error instanceof RingpostError)) throw error
+        if (!hasCode(error, 'no_such_queue', 'not_found', 'forbidden', 'awaiting_key'))
+          session.warn(error)
+      })
+    }
   }
 
   /** The names of this account's own shares of one kind. */

@@ -1,7 +1,7 @@
 import type { Hold } from '#shared/block'
 import { concatBytes, randomId } from '#shared/bytes'
 import { inGroups, zip } from '#shared/collections'
-import type { Identity } from '../identity/identity.ts'
+import type { Self } from '../identity/self.ts'
 import type { Session } from '../session.ts'
 import { mapAhead } from '../waiting.ts'
 import type { Deposit } from './blocks.ts'
@@ -35,6 +35,8 @@ export interface Holding {
   /** Only for a notice's hold. The defaults are this account, and nobody. */
   holder?: string
   recipient?: string
+  /** Only for what a guest stored. */
+  grant?: string
 }
 
 /** Stored data, and the hold that keeps it. */
@@ -119,7 +121,7 @@ export class Store {
   }
 
   release(holdings: readonly Holding[]): Promise<void> {
-    return this.#session.blocks.release(depositsFor(this.#session.identity.account, holdings))
+    return this.#session.blocks.release(depositsFor(this.#session.self.account, holdings))
   }
 
   async #open(chunks: Chunk[], signal?: AbortSignal): Promise<[Chunk, Uint8Array][]> {
@@ -130,7 +132,7 @@ export class Store {
 
 /** The reference is complete once all the blocks have been read. */
 export function encryptData(
-  identity: Identity,
+  identity: Self,
   data: Data,
   isPrivate = false,
 ): { reference: Reference; blocks: ReturnType<typeof encryptChunks> } {
@@ -143,8 +145,8 @@ export function encryptData(
 
 export function depositsFor(account: string, holdings: readonly Holding[]): Deposit[] {
   const holds = new Map<string, Set<Hold>>()
-  for (const { references, hold: reference, holder = account, recipient } of holdings) {
-    const hold = { holder, recipient, reference }
+  for (const { references, hold: reference, holder = account, recipient, grant } of holdings) {
+    const hold = { holder, recipient, grant, reference }
     for (const { handle } of references.flatMap(({ chunks }) => chunks)) {
       holds.set(handle, (holds.get(handle) ?? new Set<Hold>()).add(hold))
     }

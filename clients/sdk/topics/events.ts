@@ -1,4 +1,5 @@
 /** Events are encrypted under a topic's key and signed. They are never stored, so some may be lost. */
+
 import * as v from 'valibot'
 import { randomId } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
@@ -6,20 +7,18 @@ import { RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
 import { checkLimit, limits } from '#shared/limits'
 import { type EventBody, eventScope, readEvent } from '#shared/live'
-import { nameOf } from '#shared/names'
 import { Recent } from '#shared/recent'
 import { checkSigned, type Scope } from '#shared/signature'
 import { Bell } from '../live/bell.ts'
 import { type LogAccess, lock, unlock } from '../log/frames.ts'
+import { type Sender, senderOf } from '../sender.ts'
 import type { Session } from '../session.ts'
 
 /** For a reader that falls further behind than this, the oldest events are dropped. */
 const BACKLOG = 4096
 
-export interface TopicEvent<T = unknown> {
+export interface TopicEvent<T = unknown> extends Sender {
   value: T
-  /** The verified name of the publisher. */
-  sender: string
   /** The publisher's device, by its key. */
   device: string
   time: number
@@ -130,7 +129,7 @@ async function openEvent<T>(
       'the event',
     )
     seen.set(name, true)
-    return { value: value as T, sender: nameOf(by.account ?? ''), device: by.key, time }
+    return { value: value as T, ...senderOf(by), device: by.key, time }
   } catch (cause) {
     if (!(cause instanceof RingpostError)) throw cause
     session.warn(new RingpostError(cause.code, `An event was dropped: ${cause.message}`, { cause }))

@@ -1,11 +1,10 @@
-import { nameOf } from '#shared/names'
 import type { Spread } from '#shared/share'
 import type { Session } from '../session.ts'
-import type { ShareName } from '../shares/shares.ts'
+import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
 import { abortable } from '../waiting.ts'
 import { publishEvent, type Subscription, subscribeToEvents, type TopicPlace } from './events.ts'
 
-export interface TopicOptions {
+export interface TopicOptions extends AccessOptions {
   /** People and groups, besides the owner. */
   publishers?: string[]
   subscribers?: string[]
@@ -42,64 +41,36 @@ export class Topic<T = unknown> {
 }
 
 /** Named topics. `news` is this account's own, and `alice/news` is Alice's. */
-export class Topics {
-  readonly #session: Session
-
+export class Topics extends ShareKindApi {
   constructor(session: Session) {
-    this.#session = session
+    super(session, 'topic')
   }
 
   async create<T = unknown>(name: string, options: TopicOptions = {}): Promise<Topic<T>> {
-    const { shares } = this.#session
-    const [readers, writers] = await Promise.all([
-      shares.accountsOf(options.subscribers ?? []),
-      shares.accountsOf(options.publishers ?? []),
-    ])
-    await (await shares.find(this.#nameOf(name))).create({
-      readers,
-      writers,
-      spread: options.spread,
-    })
+    const { subscribers: readers, publishers: writers, quota, spread } = options
+    await this.createShare(name, { readers, writers, quota }, () => ({ spread }))
     return this.open(name)
   }
 
   /** Needs no network. A topic that does not exist fails when it is used. */
   open<T = unknown>(typed: string): Topic<T> {
-    const name = this.#nameOf(typed)
-    return new Topic(this.#session, name.text, async () => {
-      const share = await this.#session.shares.find(name)
+    const name = this.nameOf(typed)
+    return new Topic(this.session, name.text, async () => {
+      const share = await this.session.shares.find(name)
       return { locator: share.within(await share.policy()), access: share }
     })
   }
 
   /** Replaces the settings that are given. Whoever loses access can read nothing published later. */
-  async configure(name: string, { publishers, subscribers, spread }: TopicOptions): Promise<void> {
-    const { shares } = this.#session
-    const readers = subscribers && (await shares.accountsOf(subscribers))
-    const writers = publishers && (await shares.accountsOf(publishers))
-    await (await shares.find(this.#nameOf(name))).update((it) => ({
-      readers: readers ?? it.readers,
-      writers: writers ?? it.writers,
+  configure(name: string, options: TopicOptions): Promise<void> {
+    const { subscribers: readers, publishers: writers, quota, spread } = options
+    return this.configureShare(name, { readers, writers, quota }, (it) => ({
       spread: spread ?? it.spread,
     }))
   }
 
   async settings(name: string): Promise<TopicOptions> {
-    const { readers, writers, spread } = await (
-      await this.#session.shares.find(this.#nameOf(name))
-    ).policy(0)
-    return { subscribers: readers.map(nameOf), publishers: writers.map(nameOf), spread }
-  }
-
-  async delete(name: string): Promise<void> {
-    await (await this.#session.shares.find(this.#nameOf(name))).delete()
-  }
-
-  list(): Promise<string[]> {
-    return this.#session.shares.list('topic')
-  }
-
-  #nameOf(typed: string): ShareName {
-    return this.#session.shares.nameOf('topic', typed)
+    const { readers, writers, quota, spread } = await this.termsOf(name)
+    return { subscribers: readers, publishers: writers, quota, spread }
   }
 }

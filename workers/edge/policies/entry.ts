@@ -1,10 +1,15 @@
 import * as v from 'valibot'
+import { only } from '#shared/collections'
 import { entryLocator, readChange, readInvite } from '#shared/directory/change'
+import type { Entry } from '#shared/directory/entry'
+import { checkInvite } from '#shared/directory/rules'
 import { RingpostError } from '#shared/errors'
-import type { Locator } from '#shared/head'
+import type { Head, Locator } from '#shared/head'
 import { limits } from '#shared/limits'
 import { accountOf, Name } from '#shared/names'
 import { checkIsAuthor } from '../caller.ts'
+import type { Call } from '../handler.ts'
+import { forgetDefaultQuota } from '../quotas.ts'
 import { storeExtension } from './extension.ts'
 import type { Policy } from './policy.ts'
 
@@ -31,13 +36,14 @@ export const entryPolicy: Policy = {
       throw new RingpostError('clock_skew', "The change's time is too far from the edge's clock")
     }
     // An entry's history outlives its generations, so it is held in a name that no account has.
-    await storeExtension(succession, accountOf(next.owner, 0))
+    await storeExtension(succession, { holder: accountOf(next.owner, 0) })
   },
 
   /** Other isolates catch up within half a minute. This one need not wait. */
   async written(head, { directory, shares, relays }) {
     const entry = await directory.learn(head)
     if (entry.type === 'group' || entry.type === 'deleted') shares.forgetRights()
+    forgetDefaultQuota(entry.name)
     const lostDevices = entry.type === 'person' && (entry.suspended || entry.userKeys.length > 1)
     if (!lostDevices && entry.type !== 'deleted') return
     const devices = entry.type === 'person' && !entry.suspended ? entry.devices : []
@@ -46,6 +52,29 @@ export const entryPolicy: Policy = {
       devices.map(({ key }) => key),
     )
   },
+}
+
+/** Losing a write shows the entry, so a key with no account must prove its business first. */
+export async function checkEnrolment(
+  head: Head,
+  frame: Uint8Array,
+  { directory, authority }: Call,
+): Promise<void> {
+  await checkLocator(head)
+  const { action } = readChange(frame)
+  const current = async (name: string): Promise<Entry | null> =>
+    only(await directory.lookup([name], { maxAge: 0 }))
+  if (action.type === 'claim') {
+    await checkInvite(head.owner, action.invite, head.by.key, { authority, cited: current })
+    return
+  }
+  const entry = await current(head.owner)
+  if (entry?.type !== 'person' || entry.recovery.key !== head.by.key) {
+    throw new RingpostError(
+      'forbidden',
+      'Without an account, a change needs an invite or the phrase',
+    )
+  }
 }
 
 async function checkLocator({ owner, label }: Locator): Promise<void> {

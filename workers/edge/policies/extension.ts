@@ -1,3 +1,4 @@
+import type { Hold } from '#shared/block'
 import { equalBytes } from '#shared/bytes'
 import { encode } from '#shared/cbor'
 import { RingpostError } from '#shared/errors'
@@ -12,7 +13,10 @@ import type { Succession } from './policy.ts'
  * Checks that the new head is the current log plus `frames` and nothing else, so that no writer can
  * erase or hide a record, and stores the clusters that it refers to.
  */
-export async function storeExtension(succession: Succession, holder: string): Promise<void> {
+export async function storeExtension(
+  succession: Succession,
+  holder: Omit<Hold, 'reference'>,
+): Promise<void> {
   const { current, next, frames, view } = succession
   const before = current ? parse(LogShape, current.content, 'the current log') : EMPTY_LOG
   const { log, blocks } = await extendLog(before, frames)
@@ -23,6 +27,6 @@ export async function storeExtension(succession: Succession, holder: string): Pr
     )
   }
   const named = await nameBlocks(blocks)
-  const hold = { holder, reference: derivedId('log-clusters', next.owner, next.label) }
+  const hold = { ...holder, reference: derivedId('log-clusters', next.owner, next.label) }
   await putBlocks(view, named, [{ hold, handles: named.map(({ handle }) => handle) }])
 }

@@ -4,11 +4,13 @@ import { readShareLabel } from '#shared/share'
 import { entryPolicy } from './entry.ts'
 import { ownLogPolicy, sharedLogPolicy } from './log.ts'
 import type { Policy } from './policy.ts'
+import { revocationPolicy } from './revocation.ts'
 import { sharePolicy } from './share.ts'
 
 const ownPolicies = new Map([
   ['entry', entryPolicy],
   ['log', ownLogPolicy],
+  ['revoked', revocationPolicy],
 ])
 /** For what lies inside a space. */
 const partPolicies = new Map([['log', sharedLogPolicy]])

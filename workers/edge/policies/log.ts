@@ -1,8 +1,14 @@
+import { totalLength } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
+import { limits } from '#shared/limits'
 import { checkIsAccount } from '../caller.ts'
-import { openShare } from '../share-access.ts'
+import { callerPayers, checkRoom, countWrite } from '../quotas.ts'
+import { openShare, sharePayer } from '../share-access.ts'
 import { storeExtension } from './extension.ts'
 import type { Policy } from './policy.ts'
+
+/** Deleting is done by appending, so a log may grow this far past a quota. */
+const HEADROOM_BYTES = 32 * limits.blockBytes
 
 export const ownLogPolicy: Policy = {
   async checkReader({ owner }, { caller }) {
@@ -14,7 +20,7 @@ export const ownLogPolicy: Policy = {
     await directory.author(next.by)
   },
 
-  async admit(succession) {
+  async admit(succession, call) {
     const { current, next } = succession
     // Otherwise a removed device could go on signing as of a time when it was listed.
     if ((next.by.version ?? 0) < (current?.by.version ?? 0)) {
@@ -23,7 +29,8 @@ export const ownLogPolicy: Policy = {
         'The head names an older identity than the one before it',
       )
     }
-    await storeExtension(succession, next.owner)
+    await checkRoom(await callerPayers(call), totalLength(succession.frames), call, HEADROOM_BYTES)
+    await storeExtension(succession, { holder: next.owner })
   },
 }
 
@@ -35,8 +42,18 @@ export const sharedLogPolicy: Policy = {
 
   async checkWriter(next, call) {
     await openShare(next, ['write'], call)
-    await call.directory.author(next.by)
+    await call.directory.signer(next.by)
   },
 
-  admit: (succession) => storeExtension(succession, succession.next.owner),
+  async admit(succession, call) {
+    const { next, frames } = succession
+    const space = sharePayer(next, await openShare(next, ['write'], call))
+    const payers = [...(await callerPayers(call)), space]
+    countWrite(payers)
+    await checkRoom(payers, totalLength(frames), call, HEADROOM_BYTES)
+    await storeExtension(succession, {
+      holder: next.owner,
+      space: next.label.split('/', 3).join('/'),
+    })
+  },
 }

@@ -33,7 +33,7 @@ export const sharePolicy: Policy = {
     const { current, next, view } = succession
     await checkRecords(succession, call)
     checkNodes(view, current && policyIn(current), policyIn(next))
-    await storeExtension(succession, next.owner)
+    await storeExtension(succession, { holder: next.owner })
   },
 
   async written(head, { shares }) {

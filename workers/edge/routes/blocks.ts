@@ -1,5 +1,5 @@
-import { sum, zip } from '#shared/collections'
-import { BEARER, type Holding } from '#shared/block'
+import { BEARER, type Hold, type Holding } from '#shared/block'
+import { groupBy, only, sum, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
 import { checkLimit } from '#shared/limits'
@@ -7,23 +7,31 @@ import { blockPlace } from '../../protocol/item.ts'
 import type { Outputs } from '../../protocol/operations.ts'
 import type { Answers } from '../../quorum/answers.ts'
 import { type Block, getBlocks, putBlocks, releaseHolds } from '../../quorum/blocks.ts'
+import { listItems } from '../../quorum/listing.ts'
 import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAccount } from '../caller.ts'
-import type { HandlersUnder } from '../handler.ts'
+import type { Call, HandlersUnder } from '../handler.ts'
+import { callerPayers, checkRoom, countWrite, type Payer } from '../quotas.ts'
+import { openShare, sharePayer } from '../share-access.ts'
 
 export const blockHandlers: HandlersUnder<'blocks'> = {
-  async 'blocks/put'({ blocks, holdings }, { ring, caller }) {
+  async 'blocks/put'({ blocks, holdings }, call) {
     const held = heldHandles(holdings)
     checkLimit('blocksPerRequest', held.size, 'The number of blocks held')
-    for (const { hold } of holdings) checkIsAccount(caller, hold.holder, 'take a hold in that name')
+    const payers = [...(await callerPayers(call)), ...(await checkHolders(holdings, 'take', call))]
     const named = await nameBlocks(blocks)
     const unheld = named.find(({ handle }) => !held.has(handle))
     if (unheld) {
       const message = `No hold names block ${unheld.handle}. It may have been damaged on its way`
       throw new RingpostError('malformed', message)
     }
+    // Holding what is stored already is how mail is taken in and moved, which must always work.
+    if (blocks.length > 0) {
+      countWrite(payers)
+      await checkRoom(payers, sum(blocks.map(({ length }) => length)), call)
+    }
     for (const { handle } of named) held.delete(handle)
-    await ring.run(async (view) => {
+    await call.ring.run(async (view) => {
       await checkStored(view, [...held])
       await putBlocks(view, named, holdings)
     })
@@ -35,14 +43,30 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
     return { blocks: await ring.run((view) => getBlocks(view, blocks)) }
   },
 
-  async 'blocks/release'({ holdings }, { ring, caller }) {
+  async 'blocks/release'({ holdings }, call) {
     heldHandles(holdings)
-    for (const { hold } of holdings) {
-      if (hold.recipient && [BEARER, accountOfCaller(caller)].includes(hold.recipient)) continue
-      checkIsAccount(caller, hold.holder, 'release that hold')
-    }
-    await ring.run((view) => releaseHolds(view, holdings))
+    const entitled = [BEARER, accountOfCaller(call.caller)]
+    await checkHolders(
+      holdings.filter(({ hold }) => !hold.recipient || !entitled.includes(hold.recipient)),
+      'release',
+      call,
+    )
+    await call.ring.run((view) => releaseHolds(view, holdings))
     return {}
+  },
+
+  async 'blocks/untaken'({ handle, holder, reference, after }, { ring, caller }) {
+    checkIsAccount(caller, holder, 'see those holds')
+    const prefix = `hold/${handle}/${holder}/${reference}/`
+    const input = { range: blockPlace(handle).range, prefix, after: prefix + after }
+    const { items, next } = only(await ring.run((view) => listItems(view, [input])))
+    const open = items.filter(
+      ({ states }) => !states.undenied((it) => it?.kind === 'hold' && it.released),
+    )
+    return {
+      recipients: open.flatMap(({ id }) => id.slice(prefix.length).split('/')[0] || []),
+      next: next?.slice(prefix.length) ?? null,
+    }
   },
 }
 
@@ -62,6 +86,32 @@ async function checkStored(view: View, handles: string[]): Promise<void> {
     if (!isStored(answers))
       throw new RingpostError('missing_block', `The ring has no block ${handle}`)
   }
+}
+
+/** Returns the spaces that the holds are charged to. */
+async function checkHolders(holdings: Holding[], verb: string, call: Call): Promise<Payer[]> {
+  const { caller } = call
+  const payers: Payer[] = []
+  for (const alike of groupBy(
+    holdings,
+    ({ hold }) => `${hold.holder} ${hold.space} ${hold.grant}`,
+  ).values()) {
+    const { holder, space, grant }: Hold = (alike[0] as Holding).hold
+    if (verb === 'take' && grant !== (caller.type === 'guest' ? caller.grant.id : undefined)) {
+      throw new RingpostError('forbidden', "A guest's holds, and only those, must name its grant")
+    }
+    if (space) {
+      const locator = { owner: holder, label: space }
+      payers.push(sharePayer(locator, await openShare(locator, ['write'], call)))
+    } else if (
+      caller.type !== 'guest' ||
+      holder !== caller.person.account ||
+      grant !== caller.grant.id
+    ) {
+      checkIsAccount(caller, holder, `${verb} a hold in that name`)
+    }
+  }
+  return payers
 }
 
 function heldHandles(holdings: Holding[]): Set<string> {

@@ -1,5 +1,5 @@
 import type { RequestOf, ResponseOf } from '#shared/api/index'
-import { RingpostError } from '#shared/errors'
+import { only } from '#shared/collections'
 import { labelledHash } from '#shared/hash'
 import { addressOf, checkHeadSignature, type Head, kindOf, readHead } from '#shared/head'
 import { domainOf } from '#shared/names'
@@ -7,6 +7,7 @@ import { readHeads, writeHead } from '../../quorum/heads.ts'
 import { addMark, listMarks } from '../../quorum/listing.ts'
 import { checkIsAccount, checkIsAuthor } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
+import { checkEnrolment } from '../policies/entry.ts'
 import { policyFor } from '../policies/index.ts'
 
 export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
@@ -25,8 +26,8 @@ export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
   'heads/write': write,
 
   async 'entries/enrol'(request, call) {
-    if (kindOf(readHead(request.head)) === 'entry') return write(request, call)
-    throw new RingpostError('forbidden', 'Only a directory entry can be written without an account')
+    await checkEnrolment(readHead(request.head), only(request.frames), call)
+    return write(request, call)
   },
 
   async 'heads/list'({ of, prefix, after }, { ring, authority, caller }) {

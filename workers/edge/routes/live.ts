@@ -2,7 +2,6 @@ import { INBOX_LABEL } from '#shared/api/queues'
 import type { Refusal } from '#shared/api/route'
 import { zip } from '#shared/collections'
 import { CREDENTIAL_SCHEME } from '#shared/credential'
-import { hasDevice } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
 import { limitError } from '#shared/limits'
@@ -13,7 +12,6 @@ import {
   SOCKET_PROTOCOL,
   SUBSCRIPTION_MS,
 } from '#shared/live'
-import { nameOf } from '#shared/names'
 import { rangeOf } from '#shared/placement'
 import { Id, parse } from '#shared/schema'
 import { readShareLabel, type Spread } from '#shared/share'
@@ -29,12 +27,13 @@ import {
 import type { Listening } from '../../relay/listener.ts'
 import { LISTENING_HEADER } from '../../relay/relay.ts'
 import { admit } from '../admission.ts'
-import { type Caller, checkIsAuthor } from '../caller.ts'
+import { type Caller, checkIsAuthor, checkRank } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
 import { policyFor } from '../policies/index.ts'
 import { openQueue } from '../queue-access.ts'
+import { callerPayers, countWrite } from '../quotas.ts'
 import { asRefusal } from '../refusal.ts'
-import { openShare } from '../share-access.ts'
+import { openShare, sharePayer } from '../share-access.ts'
 
 type Subject = Topic & { isTopic: boolean }
 
@@ -107,13 +106,9 @@ export async function openSocket(
   }
   const headers = new Headers(request.headers)
   headers.set('authorization', CREDENTIAL_SCHEME + credential)
-  const { caller } = await admit(new Request(request.url, { headers }), 'member', services)
-  const state = listening(parse(Id, listener, 'the listener'), caller, [])
   // A socket outlasts any cache, so a device that was just removed must not slip in on one.
-  const [entry = null] = await services.directory.lookup([nameOf(state.account)], { maxAge: 0 })
-  if (!hasDevice(entry, state.account, state.key) || entry.suspended) {
-    throw new RingpostError('unauthenticated', 'The device has been removed or suspended')
-  }
+  const { caller } = await admit(new Request(request.url, { headers }), 'guest', services, 0)
+  const state = listening(parse(Id, listener, 'the listener'), caller, [])
   const upgrade = { headers: { upgrade: 'websocket', [LISTENING_HEADER]: JSON.stringify(state) } }
   const response = await onRelay(
     services.relays.call(relayOf(listener), (it) => it.fetch(request.url, upgrade)),
@@ -123,9 +118,20 @@ export async function openSocket(
 }
 
 function listening(listener: string, caller: Caller, subjects: string[]): Listening {
-  if (caller.type !== 'member') throw new RingpostError('forbidden', 'Only an account can listen')
+  if (caller.type !== 'member' && caller.type !== 'guest') {
+    throw new RingpostError('forbidden', 'Only an account or a guest can listen')
+  }
   const { key, person } = caller
-  return { listener, key, account: person.account, subjects, until: Date.now() + SUBSCRIPTION_MS }
+  const until = Date.now() + SUBSCRIPTION_MS
+  if (caller.type === 'member') return { listener, key, account: person.account, subjects, until }
+  const { id, expires } = caller.grant
+  return {
+    listener,
+    key,
+    account: `${person.account} ${id}`,
+    subjects,
+    until: Math.min(until, expires),
+  }
 }
 
 async function subjectOf(locator: Locator, call: Call): Promise<Subject> {
@@ -149,8 +155,13 @@ async function openTopic(locator: Locator, side: Spread['side'], call: Call): Pr
   if (!isTopic(locator)) throw new RingpostError('not_found', `${locator.label} is not a topic`)
   const subject = addressOf(call.authority, locator)
   const topic = { range: rangeOf(subject), subject }
-  if (locator.label === PRESENCE_LABEL) return topic
-  const { spread } = await openShare(locator, [side === 'publish' ? 'write' : 'read'], call)
+  if (locator.label === PRESENCE_LABEL) {
+    checkRank(call.caller, 'member')
+    return topic
+  }
+  const policy = await openShare(locator, [side === 'publish' ? 'write' : 'read'], call)
+  if (side === 'publish') countWrite([...(await callerPayers(call)), sharePayer(locator, policy)])
+  const { spread } = policy
   return spread?.side === side ? { ...topic, count: spread.count } : topic
 }
 

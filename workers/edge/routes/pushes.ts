@@ -1,18 +1,19 @@
 import type { RequestOf, ResponseOf } from '#shared/api/index'
-import { INBOX_LABEL } from '#shared/api/queues'
+import { DEAD_TAG, INBOX_LABEL } from '#shared/api/queues'
 import type { Refusal } from '#shared/api/route'
 import { type Batch, checkBatchSignature, readBatch } from '#shared/batch'
-import { groupBy, zip } from '#shared/collections'
+import { groupBy, sum } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { checkLimit, limits } from '#shared/limits'
 import { nameOf } from '#shared/names'
 import { batchPlace } from '../../protocol/item.ts'
 import { push, queueDepth } from '../../quorum/queues.ts'
 import type { View } from '../../quorum/view.ts'
-import { ENTRY_MAX_AGE_MS } from '../admission.ts'
 import { checkIsAuthor } from '../caller.ts'
 import type { Call } from '../handler.ts'
+import { ENTRY_MAX_AGE_MS } from '../identify.ts'
 import { type OpenQueue, openQueue } from '../queue-access.ts'
+import { callerPayers, checkRoom, countWrite, overQuota } from '../quotas.ts'
 import { asRefusal } from '../refusal.ts'
 
 type Push = RequestOf<'queues/push'>['pushes'][number]
@@ -33,6 +34,8 @@ export async function pushBatches(
   outcomes.push(...(await Promise.all(pushes.slice(1).map(check))))
   const checked = outcomes.filter((outcome) => 'batch' in outcome)
 
+  await checkQuotas(checked, call)
+
   const overflow = await call.ring.run(async (view) => {
     const refused = await overflowing(view, checked)
     await push(
@@ -41,13 +44,16 @@ export async function pushBatches(
     )
     return refused
   })
-  const refusalOf = (it: Checked): Refusal | null =>
-    overflow.has(it)
-      ? { code: 'queue_full', message: `The queue is at its limit of ${it.maxDepth} entries` }
-      : null
-  return {
-    refusals: outcomes.map((outcome) => ('batch' in outcome ? refusalOf(outcome) : outcome)),
-  }
+  return { refusals: outcomes.map((it) => ('batch' in it ? (overflow.get(it) ?? null) : it)) }
+}
+
+async function checkQuotas(pushes: Checked[], call: Call): Promise<void> {
+  const adding = pushes.filter(({ lane }) => lane.tag !== DEAD_TAG)
+  if (adding.length === 0) return
+  const callers = await callerPayers(call)
+  const queues = new Map(adding.flatMap(({ payer }) => (payer ? [[payer.id, payer] as const] : [])))
+  countWrite([...callers, ...queues.values()])
+  await checkRoom(callers, sum(adding.map(({ batch }) => batch.signed.length)), call)
 }
 
 async function checkPush(it: Push, call: Call): Promise<Checked> {
@@ -57,7 +63,7 @@ async function checkPush(it: Push, call: Call): Promise<Checked> {
   if (batch.queue !== opened.lane.queue)
     throw new RingpostError('malformed', 'The batch is for another queue')
   await checkBatchSignature(call.authority, batch.queue, batch)
-  await call.directory.author(batch.by)
+  await call.directory.signer(batch.by)
 
   const lead = batch.time - call.ring.runtime.now()
   // Its tombstone may be gone, so it could be delivered a second time.
@@ -69,24 +75,29 @@ async function checkPush(it: Push, call: Call): Promise<Checked> {
 }
 
 /** Counting comes before writing, so producers that race can together go a little past the limit. */
-async function overflowing(view: View, pushes: Checked[]): Promise<Set<Checked>> {
-  const bounded = pushes.filter(({ maxDepth }) => maxDepth !== null)
+async function overflowing(view: View, pushes: Checked[]): Promise<Map<Checked, Refusal>> {
+  const bounded = pushes.filter(
+    ({ maxDepth, payer }) => maxDepth !== null || payer?.quota.bytes != null,
+  )
   const lanes = [...groupBy(bounded, ({ lane }) => `${lane.queue} ${lane.tag}`).values()]
-  const refused = await Promise.all(
-    lanes.map(async (own) => {
-      const { lane, maxDepth } = own[0] as Checked
-      let room = (maxDepth ?? 0) - (await queueDepth(view, { ...lane, upTo: maxDepth ?? 0 }))
-      return own.filter(({ batch }) => {
-        room -= batch.count
-        return room < 0
-      })
-    }),
-  )
+  const refused = (await Promise.all(lanes.map((own) => overflowIn(view, own)))).flat()
   // A push that is repeated because its answer was lost may be what filled the queue.
-  const doubtful = refused.flat()
-  const reads = doubtful.map(({ lane, batch }) => ({ ...batchPlace(lane, batch.id), upTo: 0 }))
-  const known = zip(doubtful, await view.ask('read', reads))
-  return new Set(
-    known.flatMap(([it, answers]) => (answers.values.some(({ state }) => state) ? [] : it)),
-  )
+  const reads = refused.map(([{ lane, batch }]) => ({ ...batchPlace(lane, batch.id), upTo: 0 }))
+  const known = await view.ask('read', reads)
+  return new Map(refused.filter((_, index) => !known[index]?.values.some(({ state }) => state)))
+}
+
+async function overflowIn(view: View, pushes: Checked[]): Promise<[Checked, Refusal][]> {
+  const { lane, maxDepth, payer } = pushes[0] as Checked
+  const maxBytes = payer?.quota.bytes ?? Infinity
+  const upTo = maxBytes === Infinity ? (maxDepth ?? 0) : Number.MAX_SAFE_INTEGER
+  const held = await queueDepth(view, { ...lane, upTo })
+  let { entries, bytes } = held
+  return pushes.flatMap((it): [Checked, Refusal][] => {
+    entries += it.batch.count
+    bytes += it.batch.signed.length
+    if (payer && bytes > maxBytes) return [[it, asRefusal(overQuota(payer, held.bytes))]]
+    const full = { code: 'queue_full', message: `The queue is at its limit of ${maxDepth} entries` }
+    return entries > (maxDepth ?? Infinity) ? [[it, full]] : []
+  })
 }

@@ -62,7 +62,7 @@ export const queueHandlers: HandlersUnder<'queues'> = {
     const { lane } = await openQueue(queue, tag, 'watch', call)
     const name = headPlace(addressOf(call.authority, readShareLabel(queue)?.share ?? queue))
     return call.ring.run(async (view) => {
-      const [depth, replicas, nameReplicas] = await Promise.all([
+      const [{ entries: depth }, replicas, nameReplicas] = await Promise.all([
         queueDepth(view, { ...lane, upTo: COUNT_UP_TO }),
         replicasOf(view, { ...name, range: lane.range }),
         replicasOf(view, name),

@@ -1,0 +1,117 @@
+/** Changing directory entries: finding the groups that give the right, and racing other writers. */
+import { only, unique, zip } from '#shared/collections'
+import { type Action, type Basis, registryOf } from '#shared/directory/change'
+import { isAccount, membersOf } from '#shared/directory/closure'
+import type { Entry } from '#shared/directory/entry'
+import { hasCode, RingpostError } from '#shared/errors'
+import { limits } from '#shared/limits'
+import { nameOf } from '#shared/names'
+import { proposeChange } from '../identity/entry-writer.ts'
+import type { Session } from '../session.ts'
+import type { Voice } from '../transport.ts'
+import { backOff, sleep } from '../waiting.ts'
+
+const MAX_RACES = 32
+
+/** Null if the entry is as wanted already. It is asked again whenever another writer came first. */
+export type Decide = (entry: Entry | null) => Action | null | Promise<Action | null>
+
+/** Signs as the account, or on an admin's device as the authority where the account has no right. */
+export async function changeEntry(
+  session: Session,
+  name: string,
+  decide: Decide,
+): Promise<Entry | null> {
+  if (!session.hasAccount) return changeEntryAs(session, name, decide, session.admin.voice)
+  return changeEntryAs(session, name, decide).catch((error: unknown) => {
+    if (!session.isAdmin || !hasCode(error, 'forbidden')) throw error
+    return changeEntryAs(session, name, decide, session.admin.voice)
+  })
+}
+
+/** `key` is the authority's or a recovery key, neither of which needs any basis but its signature. */
+export async function changeEntryAs(
+  session: Session,
+  name: string,
+  decide: Decide,
+  key?: Voice,
+): Promise<Entry | null> {
+  const { directory, connection, heads } = session
+  for (let races = 0; races < MAX_RACES; races++) {
+    const ledger = only(await directory.ledgers([name], { maxAge: 0 }))
+    const entry = ledger?.at(ledger.end.count) ?? null
+    const action = await decide(entry)
+    if (!action) return entry
+    if (!key) await session.identity.refresh(directory, 0)
+    const voice = key ?? session.identity.voice
+    const isOwn = name === nameOf(voice.by.account ?? '')
+    if (isOwn && voice.by.version !== entry?.version) continue
+    const basis = await basisFor(session, name, entry, voice.by.account)
+    const { won, head } = await proposeChange(connection, heads, {
+      name,
+      base: ledger?.head ?? null,
+      action,
+      basis,
+      voice,
+    })
+    if (won) return directory.learn(head)
+    await sleep(backOff(races, 10, 500))
+  }
+  throw new RingpostError('unavailable', `${name} keeps changing. Try again`)
+}
+
+/**
+ * The entries that show an account's rights over a name. Whatever the entry relied on before is cited
+ * again as it is now, so that nobody who has since lost a right there can backdate a change.
+ */
+export async function basisFor(
+  session: Session,
+  name: string,
+  entry: Entry | null,
+  account?: string,
+): Promise<Basis> {
+  const lookup = async (names: string[]): Promise<Entry[]> =>
+    (await session.directory.lookup(names, { maxAge: 0 })).filter((it) => it !== null)
+  const owners = entry?.type === 'group' ? [...entry.owners.active.keys()] : []
+  const friends = entry?.type === 'group' ? [...entry.friends.active.keys()] : []
+  const registry = await lookup([registryOf(name)])
+  const lists = [owners, friends, registry.map((it) => it.account)]
+  const paths = account
+    ? await Promise.all(lists.map((list) => pathTo(session, account, list)))
+    : []
+  const others = unique([...owners.filter(isAccount).map(nameOf), ...(entry?.basis.keys() ?? [])])
+  const cited = [
+    ...registry,
+    ...paths.flat(),
+    ...(await lookup(others.slice(0, limits.basisEntries))),
+  ]
+
+  const versions = new Map(
+    cited.map((it) => [it.name, it.name === name ? (entry?.version ?? 0) : it.version]),
+  )
+  versions.delete(nameOf(account ?? ''))
+  return [...versions]
+    .slice(0, limits.basisEntries)
+    .map(([other, version]) => ({ name: other, version }))
+}
+
+/** The groups through which `account` is among `members`, by the shortest way. */
+async function pathTo(
+  { directory }: Session,
+  account: string,
+  members: string[],
+): Promise<Entry[]> {
+  const paths = new Map<string, Entry[]>(members.map((member) => [member, []]))
+  for (let level = members.filter(isAccount); level.length > 0 && !paths.has(account); ) {
+    const entries = zip(level, await directory.lookup(level.map(nameOf), { maxAge: 0 }))
+    level = []
+    for (const [member, entry] of entries) {
+      if (entry?.account !== member || entry.suspended) continue
+      for (const inner of membersOf(entry).filter((it) => isAccount(it) && !paths.has(it))) {
+        paths.set(inner, [...(paths.get(member) ?? []), entry])
+        level.push(inner)
+      }
+    }
+  }
+  return paths.get(account) ?? []
+}

@@ -1,0 +1,115 @@
+import * as v from 'valibot'
+import type { Usage } from '#shared/api/usage'
+import { RingpostError } from '#shared/errors'
+import { covers, type Grant, Operation, readGrant, revocationOf } from '#shared/grant'
+import { DAY } from '#shared/limits'
+import { fullName } from '#shared/names'
+import { NO_QUOTA, Quota } from '#shared/quota'
+import { Count, parse } from '#shared/schema'
+import type { Session } from '../session.ts'
+import { grantLog, type Issued } from './grant-log.ts'
+import { signGrant } from './guest.ts'
+
+export type GuestOperation = Exclude<Operation, 'link'>
+
+const Operations = v.pipe(
+  v.array(v.picklist(Operation.options.filter((it) => it !== 'link'))),
+  v.minLength(1),
+)
+
+export interface GrantOptions {
+  operations: GuestOperation[]
+  /** The start of the names that it covers: `jobs-` for this account's own, or `alice/jobs-`. */
+  prefix: string
+  /** In milliseconds. Default 30 days. */
+  validFor?: number
+  quota?: Partial<Quota>
+  /** A note for yourself. */
+  title?: string
+}
+
+export interface GrantInfo
+  extends Pick<Grant, 'id' | 'prefix' | 'operations' | 'expires' | 'quota'> {
+  title: string
+}
+
+/** Lets people with no account use queues, topics and spaces, never beyond this account's rights. */
+export class Grants {
+  readonly #session: Session
+
+  constructor(session: Session) {
+    this.#session = session
+  }
+
+  /** Returns a code for the guest. Pass it on privately: it holds the guest's secret key. */
+  async issue(options: GrantOptions): Promise<GrantInfo & { code: string }> {
+    const session = this.#session
+    const { validFor = 30 * DAY, title = '' } = options
+    const { code, grant, keys } = await signGrant(session, 'guest', {
+      prefix: this.#fullPrefix(options.prefix),
+      operations: parse(Operations, [...new Set(options.operations)], 'the operations'),
+      expires: session.connection.now() + parse(Count, validFor, 'the validity'),
+      quota: parse(Quota, { ...NO_QUOTA, ...options.quota }, 'the quota'),
+    })
+    const issued = { ...keys, title }
+    await grantLog(session).append([{ type: 'issue', issued }])
+    await this.#reseal(grant)
+    return { ...infoOf(issued), code }
+  }
+
+  /** Those that have been neither revoked nor outlived. */
+  async list(): Promise<GrantInfo[]> {
+    const all = [...(await grantLog(this.#session).read()).values()].map(infoOf)
+    return all.filter(({ expires }) => expires > this.#session.connection.now())
+  }
+
+  /** The edge refuses the guest within a minute, and the keys that it has are replaced. */
+  async revoke(id: string): Promise<void> {
+    const grant = readGrant((await this.#find(id)).grant)
+    await revokeGrant(this.#session, grant)
+    await grantLog(this.#session).append([{ type: 'revoke', id }])
+    await this.#reseal(grant)
+  }
+
+  async usage(id: string): Promise<Usage> {
+    return this.#session.connection.call('usage/read', { grant: (await this.#find(id)).grant })
+  }
+
+  async #find(id: string): Promise<Issued> {
+    const issued = (await grantLog(this.#session).read()).get(id)
+    if (issued) return issued
+    throw new RingpostError('not_found', `This account has given no grant with the id ${id}`)
+  }
+
+  #reseal(grant: Grant): Promise<void> {
+    const [owner = '', start = ''] = grant.prefix.split('/')
+    const named = start === '' ? [] : [`${owner}/${start}`]
+    return this.#session.shares.resealAll(
+      (share) => covers(grant, share, 'read') || covers(grant, share, 'write'),
+      named,
+    )
+  }
+
+  #fullPrefix(typed: string): string {
+    const { identity, domain } = this.#session
+    const slash = typed.indexOf('/')
+    const owner = fullName(
+      slash < 0 ? identity.account.replace(/#.*/, '') : typed.slice(0, slash),
+      domain,
+    )
+    const start = typed.slice(slash + 1).toLowerCase()
+    if (/^[a-z0-9._-]{0,64}$/.test(start)) return `${owner}/${start}`
+    throw new RingpostError('malformed', `${JSON.stringify(typed)} is not the start of a name`)
+  }
+}
+
+export async function revokeGrant({ heads }: Session, grant: Grant): Promise<void> {
+  await heads.remember(
+    (await heads.write({ locator: revocationOf(grant), base: null, content: null })).head,
+  )
+}
+
+function infoOf({ grant, title }: Issued): GrantInfo {
+  const { id, prefix, operations, expires, quota } = readGrant(grant)
+  return { id, prefix, operations, expires, quota, title }
+}

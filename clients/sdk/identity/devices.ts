@@ -1,0 +1,168 @@
+import type { Action, Device } from '#shared/directory/change'
+import { type Entry, hasDevice, type Person } from '#shared/directory/entry'
+import { RingpostError } from '#shared/errors'
+import { MINUTE } from '#shared/limits'
+import { nameOf } from '#shared/names'
+import { randomKey } from '../crypto/derive.ts'
+import { changeEntryAs } from '../directory/editor.ts'
+import { revokeGrant } from '../guests/grants.ts'
+import { signGrant } from '../guests/guest.ts'
+import type { Outbox } from '../outbox.ts'
+import type { Session } from '../session.ts'
+import type { Voice } from '../transport.ts'
+import { KeyPair } from './key-pair.ts'
+import { awaitDevice, linkExpired } from './linking.ts'
+import { entropyOf, phraseOf, recoveryKeys } from './phrase.ts'
+import { scheduleResigning } from './resigning.ts'
+import { rotation, wrap } from './user-keys.ts'
+
+const ID_DIGITS = 12
+const LINK_QUOTA = { bytes: 64 * 1024, writesPerMinute: 10 }
+
+export interface DeviceInfo {
+  /** The start of its public key. */
+  id: string
+  title: string
+  /** Whether it is this one. */
+  current: boolean
+}
+
+export interface PendingLink {
+  /** For the new device. It works once, while this one waits. */
+  code: string
+  expires: number
+  /** Resolves once the new device has been added. */
+  linked: Promise<DeviceInfo>
+}
+
+/** The account's devices, and its recovery phrase. */
+export class Devices {
+  readonly #session: Session
+  readonly #resignLater: () => Promise<void>
+
+  constructor(session: Session, outbox: Outbox) {
+    this.#session = session
+    this.#resignLater = scheduleResigning(session, outbox)
+  }
+
+  async list(): Promise<DeviceInfo[]> {
+    return (await this.#refresh()).devices.map((device) => this.#infoOf(device))
+  }
+
+  /** Begins linking another device, which will read all that this one can. */
+  async link({
+    validFor = 10 * MINUTE,
+    signal,
+  }: {
+    validFor?: number
+    signal?: AbortSignal
+  } = {}): Promise<PendingLink> {
+    const session = this.#session
+    const expires = session.connection.now() + validFor
+    const { code, grant } = await signGrant(session, 'link', {
+      prefix: '',
+      operations: ['link'],
+      expires,
+      quota: LINK_QUOTA,
+    })
+    const ending = new AbortController()
+    const timer = setTimeout(() => ending.abort(linkExpired()), validFor)
+    const cancel = (): void => ending.abort(signal?.reason)
+    signal?.throwIfAborted()
+    signal?.addEventListener('abort', cancel)
+    const linked = awaitDevice(session, grant, ending.signal)
+      .then((device) => this.#add(device))
+      .finally(async () => {
+        clearTimeout(timer)
+        signal?.removeEventListener('abort', cancel)
+        // Nobody is waiting any more, so this only spares a latecomer the wait.
+        await revokeGrant(session, grant).catch(() => undefined)
+      })
+    linked.catch(() => undefined)
+    return { code, expires, linked }
+  }
+
+  /**
+   * Shuts a device out, and replaces the user key so that it can read nothing sent later. A minute
+   * on, `outbox.flush()` signs the account's folders again, after which it can't forge any either.
+   */
+  async remove(id: string): Promise<void> {
+    const { identity, shares } = this.#session
+    const matches = (await this.#refresh()).devices.filter(
+      ({ key }) => id !== '' && key.startsWith(id.toLowerCase()),
+    )
+    const [device] = matches
+    if (!device || matches.length > 1)
+      throw new RingpostError('not_found', `No single device has the id ${id}`)
+    if (device.key === identity.pair.signer.key) {
+      throw new RingpostError(
+        'forbidden',
+        "A device can't remove itself. Use another one, or the recovery phrase",
+      )
+    }
+    await this.#resignLater()
+    await this.#change(async (person) =>
+      hasDevice(person, person.account, device.key)
+        ? rotation(identity.authority, person, identity.keyring, { remove: [device.key] })
+        : null,
+    )
+    await shares.resealAll()
+  }
+
+  /** Whether a phrase would recover this account. Use it to confirm that one was written down right. */
+  async checkPhrase(phrase: string): Promise<boolean> {
+    return (await this.#phraseVoice(phrase)).by.key === (await this.#refresh()).recovery.key
+  }
+
+  /** Only the phrase can replace the phrase. Returns the new one, which is not kept. */
+  async replacePhrase(current: string): Promise<string> {
+    const { identity } = this.#session
+    if (!(await this.checkPhrase(current))) {
+      throw new RingpostError('unauthenticated', "That is not this account's recovery phrase")
+    }
+    const entropy = randomKey()
+    const recovery = await recoveryKeys(identity, entropy)
+    const replace = (person: Person): Promise<Action> =>
+      rotation(identity.authority, person, identity.keyring, { remove: [], recovery })
+    await this.#change(replace, await this.#phraseVoice(current))
+    return phraseOf(entropy)
+  }
+
+  async #add(device: Device): Promise<DeviceInfo> {
+    const { identity, directory } = this.#session
+    await this.#change(async ({ userKeys }) => {
+      const seed = await identity.seed(directory, userKeys.length - 1)
+      return { type: 'add-device', device, wrap: await wrap(identity, seed, device) }
+    })
+    return this.#infoOf(device)
+  }
+
+  async #change(decide: (person: Person) => Promise<Action | null>, voice?: Voice): Promise<void> {
+    const { identity } = this.#session
+    // Refreshing first brings the keyring up to the entry that the change is built on.
+    const decideAfresh = async (entry: Entry | null): Promise<Action | null> => {
+      await this.#refresh()
+      return decide(entry as Person)
+    }
+    await changeEntryAs(this.#session, nameOf(identity.account), decideAfresh, voice)
+    await this.#refresh()
+  }
+
+  async #phraseVoice(phrase: string): Promise<Voice> {
+    const { authority, account } = this.#session.identity
+    const { signer } = await KeyPair.fromSeed('recovery', entropyOf(phrase), authority, account)
+    return { signer, by: { key: signer.key } }
+  }
+
+  #refresh(): Promise<Person> {
+    return this.#session.identity.refresh(this.#session.directory, 0)
+  }
+
+  #infoOf({ key, title }: Device): DeviceInfo {
+    return {
+      id: key.slice(0, ID_DIGITS),
+      title,
+      current: key === this.#session.identity.pair.signer.key,
+    }
+  }
+}

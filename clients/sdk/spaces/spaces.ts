@@ -1,0 +1,91 @@
+import { toHex } from '#shared/bytes'
+import type { Locator } from '#shared/head'
+import { deriveKey } from '../crypto/derive.ts'
+import { Log } from '../log/log.ts'
+import type { LogType } from '../log/projection.ts'
+import type { Session } from '../session.ts'
+import type { Share } from '../shares/share.ts'
+import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
+import type { ShareName } from '../shares/shares.ts'
+import { Topic } from '../topics/topics.ts'
+
+export interface SpaceOptions extends AccessOptions {
+  /** People and groups, besides the owner. Writers can read too. */
+  readers?: string[]
+  writers?: string[]
+}
+
+/** Logs and topics that several accounts use under one key. A newer key unlocks the older ones. */
+export class Space {
+  readonly name: string
+  readonly #session: Session
+  readonly #name: ShareName
+  readonly #logs = new Map<string, unknown>()
+
+  constructor(session: Session, name: ShareName) {
+    this.name = name.text
+    this.#session = session
+    this.#name = name
+  }
+
+  /** Every record is signed by its author, and no writer can erase or alter another's. */
+  async log<State, Record>(
+    name: string,
+    type: LogType<State, Record>,
+  ): Promise<Log<State, Record>> {
+    const { locator, access } = await this.#place('log', name)
+    if (!this.#logs.has(locator.label)) {
+      this.#logs.set(
+        locator.label,
+        new Log(this.#session, this.#session.store, locator, access, type),
+      )
+    }
+    return this.#logs.get(locator.label) as Log<State, Record>
+  }
+
+  topic<T = unknown>(name: string): Topic<T> {
+    return new Topic(this.#session, `${this.name}/${name}`, () => this.#place('topic', name))
+  }
+
+  /** The label comes from the first key, so the edge learns nothing of the name. */
+  async #place(part: string, name: string): Promise<{ locator: Locator; access: Share }> {
+    const { shares, authority } = this.#session
+    const share = await shares.find(this.#name)
+    const policy = await share.policy()
+    const scope = { label: 'hidden name', authority, address: `${policy.id} ${part} ${name}` }
+    const hidden = toHex(deriveKey(await share.keyAt(0), scope, undefined, 16))
+    return { locator: share.within(policy, part, hidden), access: share }
+  }
+}
+
+/** Named spaces. `team` is this account's own, and `alice/team` is Alice's. */
+export class Spaces extends ShareKindApi {
+  readonly #open = new Map<string, Space>()
+
+  constructor(session: Session) {
+    super(session, 'space')
+  }
+
+  async create(name: string, options: SpaceOptions = {}): Promise<Space> {
+    await this.createShare(name, options)
+    return this.open(name)
+  }
+
+  /** Needs no network. A space that does not exist fails when it is used. */
+  open(typed: string): Space {
+    const name = this.nameOf(typed)
+    const space = this.#open.get(name.text) ?? new Space(this.session, name)
+    this.#open.set(name.text, space)
+    return space
+  }
+
+  /** Replaces the settings that are given. Whoever loses access can read nothing written later. */
+  configure(name: string, options: SpaceOptions): Promise<void> {
+    return this.configureShare(name, options)
+  }
+
+  async settings(name: string): Promise<SpaceOptions> {
+    const { readers, writers, quota } = await this.termsOf(name)
+    return { readers, writers, quota }
+  }
+}
