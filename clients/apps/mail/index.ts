@@ -6,17 +6,15 @@ export { Mail, type NewMail } from './mail.ts'
 export type { Message } from './message.ts'
 export {
   type Attachment,
+  bytesOf,
   type Content,
   type DraftAttachment,
-  type Mailbox,
-  readContent,
-} from './mime/index.ts'
-export {
-  bytesOf,
   decoderFor,
+  type Mailbox,
   type MimePart,
   parseParameterized,
   parseStructure,
+  readContent,
   toWire,
   wireSizeOf,
 } from './mime/index.ts'
