@@ -11,7 +11,7 @@ export const MAIL_KIND = 'mail'
 
 /** The manifest's sources are the notice's references. */
 export const Letter = v.object({
-  pieces: Manifest.entries.pieces,
+  ...v.omit(Manifest, ['sources']).entries,
   summary: Summary,
   /** So that our trace lines end as the message's own lines do. */
   lineBreak: v.picklist(['\r\n', '\n']),
@@ -19,8 +19,8 @@ export const Letter = v.object({
 export type Letter = v.InferOutput<typeof Letter>
 
 export function recordFor(notice: Notice, recipient: string): FolderRecord {
-  const { pieces, summary, lineBreak } = parse(Letter, notice.content, 'the mail')
-  const manifest = { sources: notice.references, pieces }
+  const { summary, lineBreak, ...layout } = parse(Letter, notice.content, 'the mail')
+  const manifest = { ...layout, sources: notice.references }
   checkManifest(manifest)
   const { sender: signer, recipients, id: hold, arrived: received } = notice
   const trace = traceLines(signer, recipient, received, lineBreak)

@@ -1,9 +1,13 @@
-import type { OutboxItem, Ringpost, Taken } from '#sdk'
+import type { Intake, OutboxItem, Ringpost, Taken } from '#sdk'
+import { hasCode } from '#shared/errors'
 import { domainOf, fullName } from '#shared/names'
+import { arrivalsIn } from './delivery/arrivals.ts'
 import { Folder } from './folder.ts'
 import { INBOX_ID } from './folder-index.ts'
+import type { FolderRecord, FolderState } from './folder-log.ts'
 import { Folders } from './folders.ts'
 import { MAIL_KIND, recordFor } from './letter.ts'
+import type { Message } from './message.ts'
 import { compose, type Draft, type Mailbox } from './mime/index.ts'
 import { Sender } from './sender.ts'
 
@@ -58,11 +62,41 @@ export class Mail {
 
   /** Moves new mail from the ring's queue into INBOX, exactly once across devices and crashes. */
   takeIn(): Promise<Taken> {
-    const { inbox, name } = this.#ringpost
-    return inbox.take(MAIL_KIND, {
-      into: this.inbox.log,
-      record: (notice) => recordFor(notice, name),
-    })
+    return this.#ringpost.inbox.take(MAIL_KIND, this.#intake())
+  }
+
+  /**
+   * Takes in mail as it comes, and yields each message that is new in INBOX, whichever device took
+   * it in. It outlasts outages, and ends by throwing the signal's reason.
+   */
+  watch({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<Message> {
+    const feed = async (signal: AbortSignal): Promise<void> => {
+      const takes = this.#ringpost.inbox.watch(MAIL_KIND, this.#intake(), { signal })
+      while (!(await takes.next()).done);
+    }
+    return arrivalsIn(this.inbox, feed, signal)
+  }
+
+  /** Throws what a send to `address` would, such as `unknown_name`. In an outage it resolves. */
+  async checkRecipient(address: string): Promise<void> {
+    await this.#ringpost.notices.checkRecipients([address])
+  }
+
+  /** Whether `address` is this account's name, or an alias that leads to it. */
+  async ownsAddress(address: string): Promise<boolean> {
+    const { name, notices, account } = this.#ringpost
+    try {
+      const given = fullName(address, domainOf(name))
+      return given === name || (await notices.holderOf(given)) === account
+    } catch (error) {
+      if (hasCode(error, 'malformed', 'limit_exceeded')) return false
+      throw error
+    }
+  }
+
+  #intake(): Intake<FolderState, FolderRecord> {
+    const { name } = this.#ringpost
+    return { into: this.inbox.log, record: (notice) => recordFor(notice, name) }
   }
 
   #draft({ from, to, cc = [], bcc = [], ...rest }: NewMail): Draft {

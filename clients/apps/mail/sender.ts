@@ -25,7 +25,7 @@ import {
 } from './mime/index.ts'
 
 const Outgoing = v.object({
-  ...v.omit(Letter, ['pieces']).entries,
+  ...v.pick(Letter, ['summary', 'lineBreak']).entries,
   to: v.array(Name),
   manifest: Manifest,
   shareable: v.optional(Manifest),
@@ -88,8 +88,8 @@ export class Sender {
     job: Job<Outgoing>,
   ): Promise<void> {
     const { notices, account } = this.#ringpost
-    const { sources: references, pieces } = shareable ?? manifest
-    const content: Letter = { pieces, summary, lineBreak }
+    const { sources: references, ...layout } = shareable ?? manifest
+    const content: Letter = { ...layout, summary, lineBreak }
     const recipients = visibleAmong(to, summary)
     const message = { recipients, time: job.created, postmark: job.id, content, references }
     const delivery = await notices.prepare(MAIL_KIND, to, message)

@@ -1,8 +1,8 @@
 import * as v from 'valibot'
 import type { Refusal } from '#shared/api/route'
 import { Tag } from '#shared/batch'
-import { inGroups, unique, zip } from '#shared/collections'
-import type { Person } from '#shared/directory/entry'
+import { inGroups, only, unique, zip } from '#shared/collections'
+import type { Entry, Person } from '#shared/directory/entry'
 import { isTransient, RingpostError } from '#shared/errors'
 import { checkLimit, limits } from '#shared/limits'
 import { fullName, Name, nameOf } from '#shared/names'
@@ -78,6 +78,21 @@ export class Notices {
       if (!isTransient(error)) throw error
     })
     return names
+  }
+
+  /** The account that a name comes to through any aliases, or null if that is not a person. */
+  async holderOf(typed: string): Promise<string | null> {
+    const { directory, domain } = this.#session
+    const lookUp = async (name: string): Promise<Entry | null> =>
+      only(await directory.lookup([name], { maxAge: FRESH_FOR_MS }))
+    let entry = await lookUp(fullName(typed, domain))
+    // An alias names an account that is older than itself, so this can't go round in a circle.
+    while (entry?.type === 'alias' && !entry.suspended) {
+      const { target } = entry
+      entry = await lookUp(nameOf(target))
+      if (entry?.account !== target) return null
+    }
+    return entry?.type === 'person' ? entry.account : null
   }
 
   async prepare(kind: string, to: readonly string[], message: Message): Promise<Delivery> {
