@@ -68,6 +68,16 @@ describe('a ring of three', async () => {
     await traffic.expectNothingLost()
   })
 
+  test('writes a head with a majority of which one damages its copy', async () => {
+    const log = alice.log('damaged', list)
+    await log.append(['one'])
+    await ring.admin.ring.repair()
+    await ring.fail('damage-payloads', 'node-1')
+    await ring.fail('throw', 'node-3')
+    await log.append(['two'])
+    expect(await log.read()).toEqual(['one', 'two'])
+  })
+
   test('with two nodes down, reads blocks and stale heads, and keeps writes in the outbox', async () => {
     await ring.admin.ring.repair()
     const [{ data, reference }] = traffic.acknowledged.blocks

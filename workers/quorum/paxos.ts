@@ -148,7 +148,8 @@ async function highestVote(
     if (!best?.accepted) return null
 
     const { hash, ballot } = best.accepted
-    const head = headIn(best)
+    // Any intact copy will do, or a quick replica that damages its own would spoil every round.
+    const head = votes.values.map(({ payload }) => headIn({ ...best, payload })).find(Boolean)
     if (head && (hash === shared?.hash || (await view.runtime.vouch.head(address, head)))) {
       const decided = votes.quorum(({ accepted }) => voteKey(accepted) === voteKey(best.accepted))
       return { head, ballot, decided }
