@@ -15,6 +15,8 @@ import { migrate, readFact, writeFact } from './schema.ts'
 import type { Sql } from './sql.ts'
 
 const ITEMS_PER_SHED = 512
+/** Every map takes the room of the longest, so a full node can learn the one that relieves it. */
+const MAP_LENGTH = 16 * 1024
 
 export interface ReplicaOptions {
   name: string
@@ -90,7 +92,7 @@ export class Replica {
     this.#withItems((items) => {
       // Leftovers of a range that comes back could revive entries whose tombstones are gone.
       if (map.target && !reopened) while (this.#dropForeign(items, map));
-      writeFact(this.#options.sql, 'map', JSON.stringify(map))
+      writeFact(this.#options.sql, 'map', JSON.stringify(map).padEnd(MAP_LENGTH))
     })
     this.#map = map
   }

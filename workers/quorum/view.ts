@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import { groupBy, sum, unique, zip } from '#shared/collections'
-import { RingpostError } from '#shared/errors'
+import { messageOf, RingpostError } from '#shared/errors'
 import { SECOND } from '#shared/limits'
 import { type Placement, placementOf } from '#shared/placement'
 import { layoutsOf, majorityOf, type NodeInfo, nodesOf, type RingMap } from '#shared/ring-map'
@@ -143,7 +143,8 @@ export class View {
       return this.#failed(name, outcome?.failed ?? 'unreachable')
     } catch (error) {
       down.failed(name, runtime.now(), v.is(Overloaded, error))
-      return this.#failed(name, 'unreachable')
+      // Running out of space mostly resets the object, which then can't say so in a reply.
+      return this.#failed(name, messageOf(error).includes('SQLITE_FULL') ? 'full' : 'unreachable')
     }
   }
 
