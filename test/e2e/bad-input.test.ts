@@ -48,6 +48,9 @@ const known = [
 
 /** Sends a correctly signed request, and checks what must hold however bad it is. */
 async function expectHandled(route, body, voice = voices[routes[route].caller] ?? member) {
+  // Such a body is refused unread, and workerd may hang up before `fetch` has seen the answer.
+  const unknown = routes[route].caller === 'anyone' || (voice !== admin && !voice.by.account)
+  fc.pre(!unknown || body.length <= limits.strangerRequestBytes)
   const before = await ring.contents()
   const answer = await post(await signedRequest(ring, voice, route, body))
   expect(answer.status, answer.message).toBeLessThan(500)
