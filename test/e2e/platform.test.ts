@@ -190,7 +190,8 @@ async function largestForQueues({ ring, send, voice, account }) {
     have: [],
     leaseMs: MINUTE,
   })
-  await send('queues/revise', { ...line, lease: lease.id, revision: 1, ms: MINUTE, picks })
+  const terms = { lease: lease.id, revision: 1, ms: MINUTE, unseen: false }
+  await send('queues/revise', { ...line, ...terms, picks })
   const receipts = pushes.map(async ({ batch }) => ({
     batchId: (await readBatch(batch)).id,
     entries: 'f',
