@@ -1,11 +1,14 @@
 /** A folder is a log. UIDs are given out by replaying it, so every device arrives at the same ones. */
 import * as v from 'valibot'
 import type { LogType } from '#sdk'
+import { toUtf8 } from '#shared/bytes'
 import { Account } from '#shared/names'
 import { Count, Id, parse, Time } from '#shared/schema'
 import { changeFlags, Flag } from './flags.ts'
-import { Manifest } from './manifest.ts'
-import { Summary } from './mime/index.ts'
+import { claimedWireSize, Manifest } from './manifest.ts'
+import { Summary, wireSizeOf } from './mime/index.ts'
+
+const REMEMBERED_CHANGES = 4096
 
 export const NewEntry = v.object({
   manifest: Manifest,
@@ -21,12 +24,12 @@ export const NewEntry = v.object({
   flags: v.array(Flag),
   /** Every entry has a hold of its own, so deleting one copy never takes another's data. */
   hold: Id,
-  /** Where it was moved from, so that a move which is repeated adds no second copy. */
+  /** Where it was moved or imported from, so that doing so again adds no second copy. */
   origin: v.optional(v.string()),
 })
 export type NewEntry = v.InferOutput<typeof NewEntry>
 
-const Entry = v.object({ ...NewEntry.entries, uid: Count, modSeq: Count })
+const Entry = v.object({ ...NewEntry.entries, uid: Count, modSeq: Count, wireSize: Count })
 export type Entry = v.InferOutput<typeof Entry>
 
 const FolderRecord = v.variant('type', [
@@ -52,6 +55,10 @@ export interface FolderState {
   entries: Map<number, Entry>
   /** The folder has been deleted, so mail that was put in it would be lost. */
   closed?: boolean
+  /** The UID of each entry that has an origin. */
+  origins: Map<string, number>
+  /** The UIDs that each of the last few records touched, oldest first. It is never saved. */
+  changes: number[][]
 }
 
 const Saved = v.object({
@@ -66,23 +73,56 @@ const Saved = v.object({
 export function folderLog(uidValidity: number): LogType<FolderState, FolderRecord> {
   return {
     record: FolderRecord,
-    initial: () => ({ uidValidity, uidNext: 1, modSeq: 1, entries: new Map() }),
-    apply,
-    save: (state) => ({ ...state, entries: [...state.entries.values()] }),
-    load(saved) {
-      const state = parse(Saved, saved, 'the folder')
-      return { ...state, entries: new Map(state.entries.map((entry) => [entry.uid, entry])) }
+    initial: () => stateOf({ uidValidity, uidNext: 1, modSeq: 1, entries: [] }),
+    apply(state, record) {
+      state.modSeq++
+      state.changes.push(apply(state, record))
+      if (state.changes.length > 2 * REMEMBERED_CHANGES) state.changes.splice(0, REMEMBERED_CHANGES)
     },
+    save: ({ origins: _origins, changes: _changes, ...state }) => ({
+      ...state,
+      entries: [...state.entries.values()],
+    }),
+    load: (saved) => stateOf(parse(Saved, saved, 'the folder')),
   }
 }
 
-function apply(state: FolderState, record: FolderRecord): void {
-  const modSeq = ++state.modSeq
+/** The UIDs added, flagged or removed since `modSeq`. Null if that is too long ago to say. */
+export function changedSince(state: FolderState, modSeq: number): number[] | null {
+  const start = state.changes.length - (state.modSeq - modSeq)
+  return start < 0 ? null : state.changes.slice(start).flat()
+}
+
+function stateOf(saved: v.InferOutput<typeof Saved>): FolderState {
+  const state: FolderState = { ...saved, entries: new Map(), origins: new Map(), changes: [] }
+  for (const entry of saved.entries) insert(state, entry)
+  return state
+}
+
+function insert({ entries, origins }: FolderState, entry: Entry): void {
+  entries.set(entry.uid, entry)
+  if (entry.origin) origins.set(entry.origin, entry.uid)
+}
+
+function remove({ entries, origins }: FolderState, uids: number[]): number[] {
+  for (const uid of uids) {
+    const origin = entries.get(uid)?.origin
+    if (origin) origins.delete(origin)
+    entries.delete(uid)
+  }
+  return uids
+}
+
+/** Returns the UIDs that it touched. */
+function apply(state: FolderState, record: FolderRecord): number[] {
+  const { modSeq } = state
   switch (record.type) {
     case 'add': {
+      const { entry } = record
       const uid = state.uidNext++
-      state.entries.set(uid, { ...record.entry, uid, modSeq })
-      return
+      const wireSize = wireSizeOf(toUtf8(entry.trace)) + claimedWireSize(entry.manifest)
+      insert(state, { ...entry, uid, modSeq, wireSize })
+      return [uid]
     }
     case 'flag':
       for (const uid of record.uids) {
@@ -90,15 +130,14 @@ function apply(state: FolderState, record: FolderRecord): void {
         const flags = entry && changeFlags(entry.flags, record.mode, record.flags)
         if (flags && flags !== entry.flags) state.entries.set(uid, { ...entry, flags, modSeq })
       }
-      return
+      return record.uids
     case 'remove':
-      for (const uid of record.uids) state.entries.delete(uid)
-      return
+      return remove(state, record.uids)
     case 'close':
-      state.entries.clear()
       state.closed = true
-      return
+      return remove(state, [...state.entries.keys()])
     case 'validity':
       state.uidValidity = record.uidValidity
+      return []
   }
 }

@@ -1,28 +1,38 @@
-import { type Holding, type Log, limits, newId, type Ringpost, RingpostError } from '#sdk'
+import { type Log, limits, type Ringpost, RingpostError } from '#sdk'
 import { concatBytes, toUtf8 } from '#shared/bytes'
 import { encode } from '#shared/cbor'
-import { inGroups, unique, zip } from '#shared/collections'
+import { inGroups, only, unique, zip } from '#shared/collections'
+import { isTransient } from '#shared/errors'
 import { changeFlags, type FlagMode, flagFrom } from './flags.ts'
 import {
+  type Addition,
+  copyOf,
+  holdingOf,
+  type NewMessage,
+  originOf,
+  type Placed,
+  planAdding,
+  storeEntries,
+} from './folder-entries.ts'
+import {
+  changedSince,
   type Entry,
   type FolderRecord,
   type FolderState,
   folderLog,
   type NewEntry,
 } from './folder-log.ts'
-import { assemble, storeMessage } from './manifest.ts'
+import { assemble } from './manifest.ts'
 import { type Message, messageOf } from './message.ts'
-import { summarize } from './mime/index.ts'
 
-/** Keeps each write, and each record, well inside the limits. */
-const ENTRIES_PER_WRITE = 500
-const BYTES_PER_WRITE = 4 * limits.frameBytes
-const UIDS_PER_RECORD = 50_000
+export { type Addition, holdingOf, type NewMessage, type Placed }
 
-export interface Addition {
-  flags?: string[]
-  received?: number
+/** Keeps each write, and each record, inside the limits. */
+const ONE_WRITE = {
+  weight: 6 * limits.frameBytes,
+  weigh: (entry: NewEntry): number => encode(entry).length + 32,
 }
+const UIDS_PER_RECORD = 50_000
 
 /** One mail folder. Changes made on any device are seen by the next read or write. */
 export class Folder {
@@ -51,9 +61,22 @@ export class Folder {
 
   /** The message's bytes: our trace lines if it was delivered, and then exactly what was sent. */
   async read(uid: number): Promise<Uint8Array> {
-    const { trace, manifest } = await this.entry(uid)
-    const bodies = await assemble(this.#ringpost.store, [manifest])
-    return concatBytes([toUtf8(trace), ...bodies])
+    return only(await this.readAll([uid]))
+  }
+
+  /** Like `read`, in the order given. Small messages share requests. */
+  async readAll(uids: number[]): Promise<Uint8Array[]> {
+    if (uids.some((uid) => !this.log.state.entries.has(uid))) await this.log.read()
+    const entries = uids.map((uid) => this.#entry(uid))
+    const manifests = entries.map(({ manifest }) => manifest)
+    return zip(entries, await assemble(this.#ringpost.store, manifests)).map(([{ trace }, body]) =>
+      trace ? concatBytes([toUtf8(trace), body]) : body,
+    )
+  }
+
+  /** The UIDs touched since `modSeq`, as of the last read or write. Null if it is too long ago. */
+  changedSince(modSeq: number): number[] | null {
+    return changedSince(this.log.state, modSeq)
   }
 
   async entry(uid: number): Promise<Entry> {
@@ -62,29 +85,25 @@ export class Folder {
   }
 
   /** Files a message exactly as it is, and returns its UID. */
-  async add(
-    raw: Uint8Array,
-    { flags = [], received = Date.now() }: Addition = {},
-  ): Promise<number> {
-    const hold = newId()
-    const { store } = this.#ringpost
-    const given = changeFlags([], 'add', flags.map(flagFrom))
-    const stored = await storeMessage(raw, async (data, options) => {
-      return (await store.put(data, { ...options, hold })).reference
-    })
-    const summary = await summarize(raw)
-    const entry = {
-      ...stored,
-      trace: '',
-      summary,
-      signer: null,
-      recipients: [],
-      received,
-      flags: given,
-      hold,
+  async add(raw: Uint8Array, addition: Addition = {}): Promise<number> {
+    return only(await this.addAll([{ ...addition, raw }])).uid
+  }
+
+  /** Files all the messages or none, in one write. Some thousands of ordinary ones fit. */
+  async addAll(messages: readonly NewMessage[]): Promise<Placed[]> {
+    if (messages.some(({ id }) => id !== undefined)) await this.log.read()
+    const present = messages.map((message) => this.log.state.origins.get(originOf(message) ?? ''))
+    const fresh = messages.filter((_, index) => present[index] === undefined)
+    const [entries] = await Promise.all([
+      storeEntries(this.#ringpost.store, fresh),
+      this.log.prepare(),
+    ])
+    if (inGroups(entries, ONE_WRITE).length > 1) {
+      await this.#release(entries)
+      throw new RingpostError('limit_exceeded', 'Too many messages to add at once. Add fewer')
     }
-    const [uid] = await this.#addAll([entry])
-    return uid as number
+    const places = (await this.#file(entries)).values()
+    return present.map((uid) => (uid ? { uid, added: false } : (places.next().value as Placed)))
   }
 
   async setFlags(uids: number[], mode: FlagMode, typed: string[]): Promise<void> {
@@ -94,38 +113,78 @@ export class Folder {
     )
   }
 
+  /**
+   * Like `setFlags`, but it passes over messages that have gone. In the same step it passes over,
+   * and returns, those that have changed after the modSeq `unchangedSince`.
+   */
+  async setFlagsIfPresent(
+    uids: number[],
+    change: { mode: FlagMode; flags: string[]; unchangedSince?: number },
+  ): Promise<number[]> {
+    const { mode, unchangedSince = Infinity } = change
+    const flags = change.flags.map(flagFrom)
+    let modified: number[] = []
+    await this.log.update(({ entries }) => {
+      const here = unique(uids).flatMap((uid) => entries.get(uid) ?? [])
+      modified = here.filter(({ modSeq }) => modSeq > unchangedSince).map(({ uid }) => uid)
+      const changing = here.filter(
+        (it) => it.modSeq <= unchangedSince && changeFlags(it.flags, mode, flags) !== it.flags,
+      )
+      return this.#perGroup(changing, (group) => ({ type: 'flag', uids: group, mode, flags }))
+    })
+    return modified
+  }
+
   /** Returns the UIDs of the copies, in the order given. No message is uploaded again. */
   async copy(uids: number[], target: Folder): Promise<number[]> {
     await this.log.read()
-    return target.#adopt(this.#entries(uids).map((entry) => ({ ...entry, origin: undefined })))
+    return target.#adopt(this.#entries(uids).map((entry) => copyOf(entry)))
   }
 
   /**
-   * Copies and then deletes. If it is cut short both folders may have the mail. Repeating it is
-   * safe, however far it got, and returns the same UIDs.
+   * Copies and then deletes. If it is cut short both folders may have the mail, until it is
+   * repeated, which returns the same UIDs, or until `finishMoves`.
    */
   async move(uids: number[], target: Folder): Promise<number[]> {
     const { entries } = await this.log.read()
-    const originOf = (uid: number): string => `${this.id}/${uid}`
     const here = unique(uids).flatMap((uid) => entries.get(uid) ?? [])
-    const whole = here.length === unique(uids).length
-    const places = whole
-      ? new Map<string | undefined, number>()
-      : uidsByOrigin(await target.log.read())
-    const left = new Set(here.map(({ uid }) => uid))
-    const unknown = uids.find((uid) => !left.has(uid) && !places.has(originOf(uid)))
-    if (unknown !== undefined) throw noSuchMessage(unknown)
+    const places = new Map<number, number>()
+    for (const uid of uids.filter((it) => !entries.has(it))) {
+      if (places.size === 0) await target.log.read()
+      const place = target.log.state.origins.get(this.#originOf(uid))
+      if (place === undefined) throw noSuchMessage(uid)
+      places.set(uid, place)
+    }
+    const copies = await target.#adopt(here.map((it) => copyOf(it, this.#originOf(it.uid))))
+    for (const [{ uid }, copy] of zip(here, copies)) places.set(uid, copy)
+    await this.deleteIfPresent(here.map(({ uid }) => uid))
+    return unique(uids).map((uid) => places.get(uid) as number)
+  }
 
-    const copies = await target.#adopt(here.map((it) => ({ ...it, origin: originOf(it.uid) })))
-    for (const [{ uid }, copy] of zip(here, copies)) places.set(originOf(uid), copy)
-    await this.#remove([...left])
-    return unique(uids).map((uid) => places.get(originOf(uid)) as number)
+  /** Deletes the mail that a move has already put in one of `targets`, as they were last read. */
+  async finishMoves(targets: Folder[]): Promise<void> {
+    const prefix = `${this.id}/`
+    const moved = targets
+      .flatMap(({ log }) => [...log.state.origins.keys()].filter((it) => it.startsWith(prefix)))
+      .map((origin) => Number(origin.slice(prefix.length)))
+      .filter((uid) => this.log.state.entries.has(uid))
+    if (moved.length > 0) await this.deleteIfPresent(unique(moved))
   }
 
   /** Deletes for good. */
   async delete(uids: number[]): Promise<void> {
     await this.log.read()
-    await this.#remove(this.#entries(uids).map(({ uid }) => uid))
+    await this.deleteIfPresent(this.#entries(uids).map(({ uid }) => uid))
+  }
+
+  /** Like `delete`, but it passes over messages that have gone. */
+  async deleteIfPresent(uids: number[]): Promise<void> {
+    let removed: Entry[] = []
+    await this.log.update(({ entries }) => {
+      removed = uids.flatMap((uid) => entries.get(uid) ?? [])
+      return this.#perGroup(removed, (group) => ({ type: 'remove', uids: group }))
+    })
+    await this.#release(removed)
   }
 
   /** Deletes all the mail for good, and refuses any more, from any device. */
@@ -138,55 +197,47 @@ export class Folder {
     await this.#release(removed)
   }
 
-  async #adopt(originals: NewEntry[]): Promise<number[]> {
-    const copies = originals.map((entry) => ({ ...entry, hold: newId() }))
-    await this.#ringpost.store.hold(copies.map(holdingOf))
-    const uids = await this.#addAll(copies)
-    const spare = zip(copies, uids).filter(
-      ([{ hold }, uid]) => this.log.state.entries.get(uid)?.hold !== hold,
-    )
-    await this.#release(spare.map(([copy]) => copy))
-    return uids
-  }
-
-  async #addAll(entries: NewEntry[]): Promise<number[]> {
+  async #adopt(copies: NewEntry[]): Promise<number[]> {
     const uids: number[] = []
-    const weigh = (entry: NewEntry): number => encode(entry).length
-    for (const group of inGroups(entries, {
-      count: ENTRIES_PER_WRITE,
-      weight: BYTES_PER_WRITE,
-      weigh,
-    })) {
-      let assigned: number[] = []
-      await this.log.update((state) => {
-        if (state.closed) throw new RingpostError('not_found', 'The folder has been deleted')
-        const present = group.some(({ origin }) => origin) ? uidsByOrigin(state) : undefined
-        let next = state.uidNext
-        assigned = group.map(({ origin }) => (origin && present?.get(origin)) || next++)
-        return group
-          .filter(({ origin }) => !(origin && present?.has(origin)))
-          .map((entry) => ({ type: 'add', entry: withoutPlace(entry) }))
-      })
-      uids.push(...assigned)
+    for (const group of inGroups(copies, ONE_WRITE)) {
+      await this.#ringpost.store.hold(group.map(holdingOf))
+      for (const { uid } of await this.#file(group)) uids.push(uid)
     }
     return uids
   }
 
-  /** Another device may have removed some already. */
-  async #remove(uids: number[]): Promise<void> {
-    let removed: Entry[] = []
-    await this.log.update(({ entries }) => {
-      removed = uids.flatMap((uid) => entries.get(uid) ?? [])
-      return this.#perGroup(removed, (group) => ({ type: 'remove', uids: group }))
-    })
-    await this.#release(removed)
+  /** Adds entries that are held already, in one write, and lets go of those that are not needed. */
+  async #file(entries: NewEntry[]): Promise<Placed[]> {
+    let places: Placed[] = []
+    if (entries.length === 0) return places
+    try {
+      await this.log.update((state) => {
+        const plan = planAdding(state, entries)
+        places = plan.places
+        return plan.records
+      })
+    } catch (error) {
+      // After any other failure the write may have landed, so the data must stay.
+      if (this.log.state.closed) await this.#release(entries)
+      throw error
+    }
+    const { entries: filed } = this.log.state
+    const spare = zip(entries, places).filter(
+      ([{ hold }, { uid, added }]) => !added && filed.get(uid)?.hold !== hold,
+    )
+    await this.#release(spare.map(([entry]) => entry))
+    return places
   }
 
   /** The folder is right whether or not this works: at worst, some space stays in use. */
   async #release(entries: NewEntry[]): Promise<void> {
     await this.#ringpost.store.release(entries.map(holdingOf)).catch((error: unknown) => {
-      if (!(error instanceof RingpostError && error.transient)) throw error
+      if (!isTransient(error)) throw error
     })
+  }
+
+  #originOf(uid: number): string {
+    return `${this.id}/${uid}`
   }
 
   #perGroup(entries: Entry[], record: (uids: number[]) => FolderRecord): FolderRecord[] {
@@ -207,20 +258,4 @@ export class Folder {
 
 function noSuchMessage(uid: number): RingpostError {
   return new RingpostError('not_found', `The folder has no message with UID ${uid}`)
-}
-
-export function holdingOf({ manifest, shareable, hold }: NewEntry): Holding {
-  return { references: [...manifest.sources, ...(shareable?.sources ?? [])], hold }
-}
-
-function uidsByOrigin({ entries }: FolderState): Map<string | undefined, number> {
-  return new Map([...entries.values()].map(({ origin, uid }) => [origin, uid]))
-}
-
-function withoutPlace({
-  uid: _uid,
-  modSeq: _modSeq,
-  ...entry
-}: NewEntry & Partial<Entry>): NewEntry {
-  return entry
 }

@@ -12,6 +12,7 @@ import {
   parseStructure,
   prepareForDelivery,
   splitMessage,
+  wireSizeOf,
 } from './mime/index.ts'
 
 const Piece = v.object({
@@ -23,7 +24,12 @@ const Piece = v.object({
 type Piece = v.InferOutput<typeof Piece>
 
 /** The message is its pieces in order, each a range of one source, perhaps encoded again. */
-export const Manifest = v.object({ sources: v.array(Reference), pieces: v.array(Piece) })
+export const Manifest = v.object({
+  sources: v.array(Reference),
+  pieces: v.array(Piece),
+  /** Each becomes CRLF on the wire. In delivered mail this is only what the sender claims. */
+  bareLineFeeds: v.optional(Count),
+})
 export type Manifest = v.InferOutput<typeof Manifest>
 
 /** Stores data, or stages it in the outbox. */
@@ -48,16 +54,20 @@ export async function storeMessage(raw: Uint8Array, put: Put): Promise<StoredMes
     return { manifest: await storeBytes(raw, put), shareable: manifest }
   }
   const body = { ...manifest, pieces: dropFront(manifest.pieces, visibleHeader) }
-  return { manifest: joinManifests([await storeBytes(header, put), body]), shareable: manifest }
+  const spliced = joinManifests([await storeBytes(header, put), body])
+  return { manifest: { ...spliced, bareLineFeeds: bareLineFeedsIn(raw) }, shareable: manifest }
 }
 
 export async function storeBytes(bytes: Uint8Array, put: Put): Promise<Manifest> {
   const source = await put(bytes, { private: true })
-  return { sources: [source], pieces: [{ source: 0, start: 0, length: bytes.length }] }
+  const pieces = [{ source: 0, start: 0, length: bytes.length }]
+  return { sources: [source], pieces, bareLineFeeds: bareLineFeedsIn(bytes) }
 }
 
+/** No joint may fall between a CR and its LF. */
 export function joinManifests(manifests: Manifest[]): Manifest {
-  const whole: Manifest = { sources: [], pieces: [] }
+  const bareLineFeeds = sum(manifests.map((manifest) => manifest.bareLineFeeds ?? 0))
+  const whole: Manifest = { sources: [], pieces: [], bareLineFeeds }
   for (const { sources, pieces } of manifests) {
     const offset = whole.sources.length
     whole.pieces.push(...pieces.map((piece) => ({ ...piece, source: piece.source + offset })))
@@ -70,6 +80,12 @@ export function sizeOf({ pieces }: Manifest): number {
   return sum(
     pieces.map(({ length, encoding }) => (encoding ? encodedLength(length, encoding) : length)),
   )
+}
+
+/** `wireSizeOf` the message, without fetching it. A false claim can at most double it. */
+export function claimedWireSize(manifest: Manifest): number {
+  const size = sizeOf(manifest)
+  return size + Math.min(size, manifest.bareLineFeeds ?? 0)
 }
 
 /** A sender wrote the manifest, so it is checked before anything is fetched on its word. */
@@ -119,7 +135,12 @@ async function storeSegments(raw: Uint8Array, put: Put): Promise<Manifest> {
       })
     }
   }
-  return { sources: [await put(literals, { private: true }), ...parts], pieces }
+  const sources = [await put(literals, { private: true }), ...parts]
+  return { sources, pieces, bareLineFeeds: bareLineFeedsIn(raw) }
+}
+
+function bareLineFeedsIn(bytes: Uint8Array): number {
+  return wireSizeOf(bytes) - bytes.length
 }
 
 /** Only literal pieces are ever cut: a header is never a part. */

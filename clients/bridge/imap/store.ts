@@ -77,7 +77,7 @@ export interface IndexEntry {
   readonly modSeq: number
   /**
    * `wireSizeOf` the bytes that `read` gives, which is more than their length if they have bare
-   * LFs. It is RFC822.SIZE, so record it when the message is stored, while the bytes are at hand.
+   * LFs. It is RFC822.SIZE. A sender may have lied about it, so no literal is measured by it.
    */
   readonly wireSize: number
   /** INTERNALDATE, in milliseconds since 1970. */

@@ -80,10 +80,10 @@ export class Fetcher {
     lastInPart.delete(this.#view)
     const raws = await this.#view.folder.read(uidsOf(batch))
     const inPart = this.#sections.some(({ partial }) => partial)
-    for (const { uid, wireSize } of batch.map(({ known }) => known)) {
+    for (const { uid } of batch.map(({ known }) => known)) {
       const raw = raws.get(uid)
       if (!raw) continue
-      const message = new WireMessage(raw, wireSize)
+      const message = new WireMessage(raw)
       messages.set(uid, message)
       if (inPart) lastInPart.set(this.#view, { uid, message })
     }

@@ -20,8 +20,8 @@ export class WireMessage {
   readonly bytes: Uint8Array
   #structure: MimePart | undefined
 
-  constructor(raw: Uint8Array, wireSize: number) {
-    this.bytes = toWire(raw, wireSize)
+  constructor(raw: Uint8Array) {
+    this.bytes = toWire(raw)
   }
 
   get structure(): MimePart {

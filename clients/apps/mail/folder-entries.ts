@@ -1,0 +1,88 @@
+/** Making a folder's entries, and the records that add them. */
+import { type Data, type Holding, newId, type Reference, RingpostError, type Store } from '#sdk'
+import { zip } from '#shared/collections'
+import { changeFlags, flagFrom } from './flags.ts'
+import type { Entry, FolderRecord, FolderState, NewEntry } from './folder-log.ts'
+import { storeMessage } from './manifest.ts'
+import { summarize } from './mime/index.ts'
+
+export interface Addition {
+  flags?: string[]
+  received?: number
+}
+
+export interface NewMessage extends Addition {
+  raw: Uint8Array
+  /** Any text. The message is skipped if the folder still has the one added under it. */
+  id?: string
+}
+
+export interface Placed {
+  uid: number
+  /** False if it was there already. */
+  added: boolean
+}
+
+/** Uploads the messages together, so that small ones share requests. */
+export async function storeEntries(store: Store, messages: NewMessage[]): Promise<NewEntry[]> {
+  const uploads: { data: Data; hold: string; private: boolean; blank: Reference }[] = []
+  const entries: NewEntry[] = []
+  for (const message of messages) {
+    const { raw, flags = [], received = Date.now() } = message
+    const hold = newId()
+    const stored = await storeMessage(raw, async (data, options) => {
+      const blank: Reference = { home: '', size: 0, chunks: [] }
+      uploads.push({ data, hold, private: options.private, blank })
+      return blank
+    })
+    entries.push({
+      ...stored,
+      trace: '',
+      summary: await summarize(raw),
+      signer: null,
+      recipients: [],
+      received,
+      flags: changeFlags([], 'add', flags.map(flagFrom)),
+      hold,
+      origin: originOf(message),
+    })
+  }
+  for (const [{ blank }, reference] of zip(uploads, await store.putAll(uploads))) {
+    Object.assign(blank, reference)
+  }
+  return entries
+}
+
+/** The prefix keeps it apart from the origin of a moved message. */
+export function originOf({ id }: NewMessage): string | undefined {
+  return id === undefined ? undefined : `id:${id}`
+}
+
+/** Where each entry will be once the records are appended to `state`. */
+export function planAdding(
+  state: FolderState,
+  entries: NewEntry[],
+): { places: Placed[]; records: FolderRecord[] } {
+  if (state.closed) throw new RingpostError('not_found', 'The folder has been deleted')
+  const planned = new Map<string, number>()
+  const records: FolderRecord[] = []
+  const places = entries.map((entry) => {
+    const { origin } = entry
+    const present = origin && (state.origins.get(origin) ?? planned.get(origin))
+    if (present) return { uid: present, added: false }
+    const uid = state.uidNext + records.length
+    records.push({ type: 'add', entry })
+    if (origin) planned.set(origin, uid)
+    return { uid, added: true }
+  })
+  return { places, records }
+}
+
+export function copyOf(original: Entry, origin?: string): NewEntry {
+  const { uid: _uid, modSeq: _modSeq, wireSize: _wireSize, ...entry } = original
+  return { ...entry, hold: newId(), origin }
+}
+
+export function holdingOf({ manifest, shareable, hold }: NewEntry): Holding {
+  return { references: [...manifest.sources, ...(shareable?.sources ?? [])], hold }
+}
