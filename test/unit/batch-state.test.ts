@@ -13,6 +13,7 @@ import {
   withdrawn,
   withheldEntries,
 } from '../../workers/protocol/batch-state.ts'
+import { lastingPart } from '../../workers/protocol/item.ts'
 
 const HEADER = { count: 4, size: 100, delayed: false, expires: null }
 const STRANGER = { consumer: null, holding: [] }
@@ -115,6 +116,13 @@ test('the last acknowledgement makes a tombstone, even if the push comes after i
   const acked = { ...UNKNOWN_BATCH, acked: 'f' }
   expect(isTombstone(mergeAll([acked]))).toBe(false)
   expect(isTombstone(mergeAll([acked, { ...UNKNOWN_BATCH, header: HEADER }]))).toBe(true)
+})
+
+test('replicas that are both rid of a batch need no repair, whichever of them saw it', () => {
+  expect(lastingPart({ ...UNKNOWN_BATCH, acked: 'f' })).toBe(lastingPart(TOMBSTONE))
+  const waiting = { ...UNKNOWN_BATCH, header: HEADER }
+  expect(lastingPart(waiting)).not.toBe(lastingPart(TOMBSTONE))
+  expect(lastingPart(waiting)).not.toBe(lastingPart({ ...waiting, acked: '1' }))
 })
 
 test('a claim outlasts its lease by the clock skew, unless it is withdrawn', () => {

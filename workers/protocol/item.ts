@@ -113,5 +113,6 @@ export function payloadName(state: State | null): string | null {
 /** What replicas must come to agree on. Promises and claims change too often to be worth it. */
 export function lastingPart(state: State): string {
   if (state.kind === 'hold') return String(state.released)
-  return `${payloadName(state)}/${state.kind === 'batch' ? state.acked : ''}`
+  // Without the batch, a replica can't tell its last acknowledgement from a tombstone.
+  return `${payloadName(state)}/${state.kind === 'batch' && state.header ? state.acked : ''}`
 }

@@ -46,6 +46,9 @@ export class SimulatedNode {
   }
 
   get description() {
+    // Looking must not start a node whose disk is too full for its schema.
+    const started = this.database.run("SELECT 1 FROM sqlite_schema WHERE name = 'facts'").length > 0
+    if (!started) return { incarnation: null, map: null }
     return this.#started().receive({ type: 'describe' }) as Description
   }
 
