@@ -6,6 +6,8 @@ import { parse, type Schema } from './schema.ts'
 /** The version of every format that this code writes. It also names the cipher suite. */
 export const FORMAT_VERSION = 1
 
+const BYTES_WITH_32_BIT_LENGTH = 0x5a
+
 const encodeOptions: cborg.EncodeOptions = { ignoreUndefinedProperties: true }
 const decodeOptions: cborg.DecodeOptions = {
   strict: true,
@@ -55,7 +57,7 @@ export function decodeVersioned<T>(
 }
 
 function decodeValue(bytes: Uint8Array, what: string, bounded: boolean): unknown {
-  // A Buffer's slices alias its memory, and decoded byte strings must be copies.
+  // A Buffer's slices alias its memory, and small byte strings must be copies.
   const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length)
   try {
     const tokenizer = new BoundedTokenizer(plain, what, bounded)
@@ -81,7 +83,7 @@ class BoundedTokenizer extends cborg.Tokenizer {
 
   override next(): cborg.Token {
     if (--this.#valuesLeft < 0) throw limitError('valuesPerRequest', this.#what)
-    const token = super.next()
+    const token = this.#bulkBytes() ?? super.next()
     const open = this.#open
     while (open.at(-1) === 0) open.pop()
     const siblings = open.pop()
@@ -90,5 +92,20 @@ class BoundedTokenizer extends cborg.Tokenizer {
     else if (token.type === cborg.Type.map) open.push(2 * token.value)
     if (open.length > limits.nesting) throw limitError('nesting', this.#what)
     return token
+  }
+
+  /**
+   * Envelopes nest, and copying the bulk out of each would cost more than decrypting it. A byte string
+   * that is most of its buffer is therefore a view, which keeps little else alive.
+   */
+  #bulkBytes(): cborg.Token | undefined {
+    const { data, _pos: at } = this
+    if (data[at] !== BYTES_WITH_32_BIT_LENGTH || at + 5 > data.length) return undefined
+    const length = new DataView(data.buffer, data.byteOffset + at + 1, 4).getUint32(0)
+    const end = at + 5 + length
+    if (length <= 0xffff || 2 * length < data.buffer.byteLength || end > data.length)
+      return undefined
+    this._pos = end
+    return new cborg.Token(cborg.Type.bytes, data.subarray(at + 5, end), 5 + length)
   }
 }

@@ -4,7 +4,7 @@ import { equalBytes, randomBytes } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
 import type { Scope } from '#shared/signature'
 import { deriveKey, KEY_BYTES } from './derive.ts'
-import { encryptNatively, hasNativeCipher } from './native-cipher.ts'
+import { hasNativeCipher, natively } from './native-cipher.ts'
 import { bucketFor, padInto, unpad } from './padding.ts'
 
 export const NONCE_BYTES = 24
@@ -36,26 +36,49 @@ export async function encryptBulk(
   key: Uint8Array,
   scope: Scope,
   content: Uint8Array,
-  nonce: Uint8Array,
+  nonce: Uint8Array = randomBytes(NONCE_BYTES),
 ): Promise<Uint8Array> {
   const native = content.length >= NATIVE_FROM_BYTES && (await hasNativeCipher())
   if (!native) return encrypt(key, scope, content, nonce)
   const { box, cipherKey, padded } = startBox(key, scope, content, nonce)
-  box.set(await encryptNatively(cipherKey, nonce, padded), HEADER_BYTES)
+  box.set(await natively('encrypt', cipherKey, nonce, padded), HEADER_BYTES)
   return box
 }
 
 export function decrypt(key: Uint8Array, scope: Scope, box: Uint8Array): Uint8Array {
   try {
-    const nonce = box.subarray(0, NONCE_BYTES)
-    const { cipherKey, commitment } = keysFor(key, scope, nonce)
-    // Poly1305 alone would let one ciphertext open differently under two keys.
-    if (!equalBytes(commitment, box.subarray(NONCE_BYTES, HEADER_BYTES)))
-      throw new Error('Wrong key')
-    return unpad(xchacha20poly1305(cipherKey, nonce).decrypt(box.subarray(HEADER_BYTES)))
+    const { cipherKey, nonce, ciphertext } = openHeader(key, scope, box)
+    return unpad(xchacha20poly1305(cipherKey, nonce).decrypt(ciphertext))
   } catch (cause) {
     throw undecryptable(scope, cause)
   }
+}
+
+/** The same as `decrypt`, by the fastest means at hand. */
+export async function decryptBulk(
+  key: Uint8Array,
+  scope: Scope,
+  box: Uint8Array,
+): Promise<Uint8Array> {
+  if (box.length < NATIVE_FROM_BYTES || !(await hasNativeCipher())) return decrypt(key, scope, box)
+  try {
+    const { cipherKey, nonce, ciphertext } = openHeader(key, scope, box)
+    return unpad(await natively('decrypt', cipherKey, nonce, ciphertext))
+  } catch (cause) {
+    throw undecryptable(scope, cause)
+  }
+}
+
+function openHeader(
+  key: Uint8Array,
+  scope: Scope,
+  box: Uint8Array,
+): Record<'cipherKey' | 'nonce' | 'ciphertext', Uint8Array> {
+  const nonce = box.subarray(0, NONCE_BYTES)
+  const { cipherKey, commitment } = keysFor(key, scope, nonce)
+  // Poly1305 alone would let one ciphertext open differently under two keys.
+  if (!equalBytes(commitment, box.subarray(NONCE_BYTES, HEADER_BYTES))) throw new Error('Wrong key')
+  return { cipherKey, nonce, ciphertext: box.subarray(HEADER_BYTES) }
 }
 
 export function undecryptable({ label }: Scope, cause: unknown): RingpostError {

@@ -18,23 +18,24 @@ export function hasNativeCipher(): Promise<boolean> {
   available ??= quietly(async () => {
     const [key, nonce, sample] = [randomBytes(32), randomBytes(24), randomBytes(100)]
     const expected = xchacha20poly1305(key, nonce).encrypt(sample)
-    return equalBytes(await encryptNatively(key, nonce, sample), expected)
+    return equalBytes(await natively('encrypt', key, nonce, sample), expected)
   }).catch(() => false)
   return available
 }
 
-export async function encryptNatively(
+export async function natively(
+  direction: 'encrypt' | 'decrypt',
   key: Uint8Array,
   nonce: Uint8Array,
-  plaintext: Uint8Array,
+  input: Uint8Array,
 ): Promise<Uint8Array> {
   const subkey = new Uint32Array(8)
   hchacha(words(CONSTANT), words(key), words(nonce.subarray(0, 16)), subkey)
   const iv = unshared(concatBytes([new Uint8Array(4), nonce.subarray(16)]))
   const { subtle } = crypto
-  const imported = await subtle.importKey(RAW_SECRET, subkey, ALGORITHM, false, ['encrypt'])
+  const imported = await subtle.importKey(RAW_SECRET, subkey, ALGORITHM, false, [direction])
   const parameters = { name: ALGORITHM, iv }
-  return new Uint8Array(await subtle.encrypt(parameters, imported, unshared(plaintext)))
+  return new Uint8Array(await subtle[direction](parameters, imported, unshared(input)))
 }
 
 function words(bytes: Uint8Array): Uint32Array {

@@ -7,7 +7,7 @@ import { RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
 import { Bytes, Count, Id } from '#shared/schema'
 import type { Scope, Signed } from '#shared/signature'
-import { lock, unlock } from '../log/frames.ts'
+import { lock, unlock } from '../crypto/locked.ts'
 import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
 import { Reference } from '../store/chunks.ts'
@@ -61,7 +61,7 @@ export async function sealBatch(
   }
   const body: BatchBody = {
     ...header,
-    sealed: lock(key, scopeOf(authority, header), encodeVersioned({ entries })),
+    sealed: await lock(key, scopeOf(authority, header), encodeVersioned({ entries })),
   }
   return signer.signBody(batchScope(authority, body.queue), body)
 }

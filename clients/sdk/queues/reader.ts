@@ -84,7 +84,12 @@ export class Reader {
           : await this.#store.get(entry.value.reference)
       const shown: QueueEntry = {
         id: `${batch.bodyHash.slice(0, 32)}-${index}`,
-        value: decode(v.unknown(), encoded, 'the value'),
+        // Large byte strings are views, and the application must not get one into a batch that is kept.
+        value: decode(
+          v.unknown(),
+          encoded.length > 0xffff ? encoded.slice() : encoded,
+          'the value',
+        ),
         ...senderOf(batch.by),
         time: batch.time,
       }

@@ -1,0 +1,30 @@
+/** A box, with the number of the key that opens it. */
+import * as v from 'valibot'
+import { decodeVersioned, encodeVersioned } from '#shared/cbor'
+import { Bytes, Count } from '#shared/schema'
+import type { Scope } from '#shared/signature'
+import { decryptBulk, encryptBulk } from './box.ts'
+
+export interface NumberedKey {
+  index: number
+  key: Uint8Array
+}
+
+const Locked = v.object({ key: Count, box: Bytes })
+
+export async function lock(
+  { index, key }: NumberedKey,
+  scope: Scope,
+  content: Uint8Array,
+): Promise<Uint8Array> {
+  return encodeVersioned({ key: index, box: await encryptBulk(key, scope, content) })
+}
+
+export async function unlock(
+  keys: { keyAt(index: number): Promise<Uint8Array> },
+  scope: Scope,
+  locked: Uint8Array,
+): Promise<Uint8Array> {
+  const { key, box } = decodeVersioned(Locked, locked, `the ${scope.label}`)
+  return decryptBulk(await keys.keyAt(key), scope, box)
+}
