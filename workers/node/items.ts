@@ -175,9 +175,13 @@ export class Items {
       if (payload !== null) this.#sql.run('DELETE FROM payloads WHERE id = ?', payload)
       return { payload: null, size: 0 }
     }
-    const upsert = `INSERT INTO payloads VALUES (?, ?)
-      ON CONFLICT DO UPDATE SET bytes = excluded.bytes RETURNING id`
-    const { id } = only(this.#sql.run<{ id: number }>(upsert, payload, bytes))
+    if (payload !== null) {
+      this.#sql.run('UPDATE payloads SET bytes = ? WHERE id = ?', bytes, payload)
+      return { payload, size: bytes.length }
+    }
+    // RETURNING would have SQLite copy the whole row again.
+    this.#sql.run('INSERT INTO payloads (bytes) VALUES (?)', bytes)
+    const { id } = only(this.#sql.run<{ id: number }>('SELECT last_insert_rowid() AS id'))
     return { payload: id, size: bytes.length }
   }
 
