@@ -22,8 +22,8 @@ const { value: values } = fc.letrec((tie) => ({
   ),
 }))
 
-test('any value comes back equal', () => {
-  fc.assert(fc.property(values, (value) => void expect(read(encode(value))).toEqual(value)))
+test('any value comes back equal', async () => {
+  await fc.assert(fc.property(values, (value) => void expect(read(encode(value))).toEqual(value)))
 })
 
 test('the order of keys and absent fields make no difference to the bytes', () => {
@@ -62,8 +62,8 @@ test.each([
   expect(() => read(fromHex(hex))).toThrow(expect.objectContaining({ code: 'malformed' }))
 })
 
-test('damaged input gives a value or a RingpostError', () => {
-  fc.assert(
+test('damaged input gives a value or a RingpostError', async () => {
+  await fc.assert(
     fc.property(values, fc.nat(), fc.nat(255), (value, place, byte) => {
       const bytes = encode(value)
       try {

@@ -29,8 +29,8 @@ function removeWebCrypto() {
 afterEach(() => vi.unstubAllGlobals())
 
 describe('padding', () => {
-  test('a bucket fits its size, wastes at most an eighth, and is its own bucket', () => {
-    fc.assert(
+  test('a bucket fits its size, wastes at most an eighth, and is its own bucket', async () => {
+    await fc.assert(
       fc.property(fc.integer({ min: 0, max: 2 ** 30 }), (size) => {
         const bucket = bucketFor(size)
         expect(bucket).toBeGreaterThanOrEqual(size)
@@ -40,9 +40,9 @@ describe('padding', () => {
     )
   })
 
-  test('data that looks like padding comes back whole', () => {
+  test('data that looks like padding comes back whole', async () => {
     const awkward = fc.array(fc.constantFrom(0, 0x80, 1)).map((it) => Uint8Array.from(it))
-    fc.assert(
+    await fc.assert(
       fc.property(awkward, (data) => {
         expect(unpad(padInto(new Uint8Array(256), data))).toEqual(data)
       }),
@@ -52,8 +52,8 @@ describe('padding', () => {
 })
 
 describe('a box', () => {
-  test('opens to its content, and shows only a bucket of its size', () => {
-    fc.assert(
+  test('opens to its content, and shows only a bucket of its size', async () => {
+    await fc.assert(
       fc.property(keys, contents, (key, content) => {
         const box = encrypt(key, scope, content)
         expect(box.length).toBe(bucketFor(content.length + BOX_OVERHEAD))
@@ -75,8 +75,8 @@ describe('a box', () => {
   })
 })
 
-test("derived keys are those of Node's HKDF", () => {
-  fc.assert(
+test("derived keys are those of Node's HKDF", async () => {
+  await fc.assert(
     fc.property(keys, keys, (secret, salt) => {
       const expected = node.hkdfSync('sha256', secret, salt, labelled('key/test', 'a', 'b'), 32)
       expect(deriveKey(secret, scope, salt)).toEqual(new Uint8Array(expected))

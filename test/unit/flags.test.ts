@@ -6,8 +6,8 @@ import { changeFlags, Flag, flagFrom } from '../../clients/apps/mail/flags.ts'
 const lower = (flags) => new Set(flags.map((flag) => flag.toLowerCase()))
 const lists = fc.array(fc.constantFrom('\\Seen', 'work', 'Work', '$Junk', 'x'))
 
-test('changes act as set operations that ignore case, and return the same list if idle', () => {
-  fc.assert(
+test('changes act as set operations that ignore case, and return the same list if idle', async () => {
+  await fc.assert(
     fc.property(lists, lists, (start, given) => {
       const flags = changeFlags([], 'add', start)
       const [old, named] = [lower(flags), lower(given)]

@@ -26,8 +26,8 @@ test("a burst gets one second's allowance, which refills, and each spender has i
   expect(admitted(limiter, 'a', burstAt(60 * SECOND))).toBe(RATE)
 })
 
-test('no more get in than time allows, even when the clock jumps back and forth', () => {
-  fc.assert(
+test('no more get in than time allows, even when the clock jumps back and forth', async () => {
+  await fc.assert(
     fc.property(fc.array(fc.nat(2 * SECOND), { minLength: 100, maxLength: 200 }), (times) => {
       const seconds = (Math.max(...times) - Math.min(...times)) / SECOND
       expect(admitted(new RateLimiter(RATE), 'a', times)).toBeLessThanOrEqual(RATE * (1 + seconds))

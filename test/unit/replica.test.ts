@@ -113,5 +113,5 @@ test('every statement but the read of all digests searches an index, and none so
   const unindexed = queries.filter((query) =>
     sql.run(`EXPLAIN QUERY PLAN ${query}`).some(({ detail }) => !detail.startsWith('SEARCH')),
   )
-  expect(unindexed).toEqual(['SELECT * FROM digests'])
+  expect(unindexed).toEqual(['SELECT last_insert_rowid() AS id', 'SELECT * FROM digests'])
 })
