@@ -1,6 +1,7 @@
 /** Making a folder's entries, and the records that add them. */
 import { type Data, type Holding, newId, type Reference, RingpostError, type Store } from '#sdk'
 import { zip } from '#shared/collections'
+import { isTransient } from '#shared/errors'
 import { changeFlags, flagFrom } from './flags.ts'
 import type { Entry, FolderRecord, FolderState, NewEntry } from './folder-log.ts'
 import { storeMessage } from './manifest.ts'
@@ -81,6 +82,13 @@ export function planAdding(
 export function copyOf(original: Entry, origin?: string): NewEntry {
   const { uid: _uid, modSeq: _modSeq, wireSize: _wireSize, ...entry } = original
   return { ...entry, hold: newId(), origin }
+}
+
+/** The folder is right whether or not this works: at worst, some space stays in use. */
+export async function releaseEntries(store: Store, entries: NewEntry[]): Promise<void> {
+  await store.release(entries.map(holdingOf)).catch((error: unknown) => {
+    if (!isTransient(error)) throw error
+  })
 }
 
 export function holdingOf({ manifest, shareable, hold }: NewEntry): Holding {

@@ -17,19 +17,31 @@ const IndexRecord = v.variant('type', [
   v.object({ type: v.literal('create'), ...FolderInfo.entries, uidValidity: Count }),
   v.object({ type: v.literal('rename'), ...FolderInfo.entries }),
   v.object({ type: v.literal('delete'), id: v.string() }),
+  v.object({ type: v.literal('subscribe'), name: v.string(), subscribed: v.boolean() }),
 ])
 export type IndexRecord = v.InferOutput<typeof IndexRecord>
 
-const IndexState = v.object({ folders: v.array(FolderInfo), lastValidity: Count })
+const IndexState = v.object({
+  folders: v.array(FolderInfo),
+  /** The names that mail programs should show. Such a folder need not exist. */
+  subscriptions: v.array(v.string()),
+  lastValidity: Count,
+})
 export type IndexState = v.InferOutput<typeof IndexState>
 
 export const folderIndex: LogType<IndexState, IndexRecord> = {
   record: IndexRecord,
   initial: () => ({
     folders: standardFolders.map((name) => ({ id: name.toLowerCase(), name })),
+    subscriptions: [...standardFolders],
     lastValidity: 0,
   }),
   apply(state, record) {
+    if (record.type === 'subscribe') {
+      state.subscriptions = state.subscriptions.filter((name) => name !== record.name)
+      if (record.subscribed) state.subscriptions.push(record.name)
+      return
+    }
     state.folders = state.folders.filter(({ id }) => id !== record.id)
     if (record.type !== 'delete') state.folders.push({ id: record.id, name: record.name })
     if (record.type === 'create')

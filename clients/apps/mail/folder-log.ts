@@ -26,6 +26,8 @@ export const NewEntry = v.object({
   hold: Id,
   /** Where it was moved or imported from, so that doing so again adds no second copy. */
   origin: v.optional(v.string()),
+  /** A mail program's copy of a send, which has taken the place of our own. */
+  merged: v.optional(v.boolean()),
 })
 export type NewEntry = v.InferOutput<typeof NewEntry>
 
@@ -41,6 +43,7 @@ const FolderRecord = v.variant('type', [
     flags: v.array(Flag),
   }),
   v.object({ type: v.literal('remove'), uids: v.array(Count) }),
+  v.object({ type: v.literal('merge'), sent: Count, copy: Count }),
   v.object({ type: v.literal('validity'), uidValidity: Count }),
   v.object({ type: v.literal('close') }),
 ])
@@ -133,6 +136,13 @@ function apply(state: FolderState, record: FolderRecord): number[] {
       return record.uids
     case 'remove':
       return remove(state, record.uids)
+    case 'merge': {
+      const [sent, copy] = [state.entries.get(record.sent), state.entries.get(record.copy)]
+      if (!sent || !copy) return []
+      const { signer, recipients } = sent
+      state.entries.set(copy.uid, { ...copy, signer, recipients, merged: true })
+      return remove(state, [sent.uid])
+    }
     case 'close':
       state.closed = true
       return remove(state, [...state.entries.keys()])

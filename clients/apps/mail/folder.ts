@@ -2,7 +2,6 @@ import { type Log, limits, type Ringpost, RingpostError } from '#sdk'
 import { concatBytes, toUtf8 } from '#shared/bytes'
 import { encode } from '#shared/cbor'
 import { inGroups, only, unique, zip } from '#shared/collections'
-import { isTransient } from '#shared/errors'
 import { changeFlags, type FlagMode, flagFrom } from './flags.ts'
 import {
   type Addition,
@@ -12,6 +11,7 @@ import {
   originOf,
   type Placed,
   planAdding,
+  releaseEntries,
   storeEntries,
 } from './folder-entries.ts'
 import {
@@ -54,8 +54,8 @@ export class Folder {
     return [...(await this.log.read(options)).entries.values()].map(messageOf)
   }
 
-  async get(uid: number): Promise<Message> {
-    await this.log.read()
+  async get(uid: number, options?: { orCached?: boolean }): Promise<Message> {
+    await this.log.read(options)
     return messageOf(this.#entry(uid))
   }
 
@@ -229,11 +229,8 @@ export class Folder {
     return places
   }
 
-  /** The folder is right whether or not this works: at worst, some space stays in use. */
-  async #release(entries: NewEntry[]): Promise<void> {
-    await this.#ringpost.store.release(entries.map(holdingOf)).catch((error: unknown) => {
-      if (!isTransient(error)) throw error
-    })
+  #release(entries: NewEntry[]): Promise<void> {
+    return releaseEntries(this.#ringpost.store, entries)
   }
 
   #originOf(uid: number): string {

@@ -7,8 +7,15 @@ import {
   folderName,
   type IndexRecord,
   type IndexState,
+  SENT_ID,
   standardId,
 } from './folder-index.ts'
+import { mergeSentCopies } from './folder-sent.ts'
+
+export interface NamingOptions {
+  /** Subscriptions follow their folders, unless a mail program sees to them itself. */
+  keepSubscriptions?: boolean
+}
 
 /** The account's folders, by name. */
 export class Folders {
@@ -32,7 +39,12 @@ export class Folders {
     )
   }
 
-  async create(typed: string): Promise<Folder> {
+  /** Opens a folder that `list` gave, without going to the ring. */
+  withId(id: string): Folder {
+    return new Folder(this.#ringpost, id)
+  }
+
+  async create(typed: string, { keepSubscriptions }: NamingOptions = {}): Promise<Folder> {
     const name = folderName(typed)
     const state = await this.#index.read()
     checkFree(state, name)
@@ -42,32 +54,64 @@ export class Folders {
     await folder.log.append([{ type: 'validity', uidValidity }])
     await this.#index.update((current) => {
       checkFree(current, name)
-      return [{ type: 'create', id: folder.id, name, uidValidity }]
+      const created: IndexRecord = { type: 'create', id: folder.id, name, uidValidity }
+      return keepSubscriptions ? [created] : [created, subscription(name, true)]
     })
     return folder
   }
 
   /** The folders beneath it move with it. */
-  async rename(typedFrom: string, typedTo: string): Promise<void> {
+  async rename(typedFrom: string, typedTo: string, options: NamingOptions = {}): Promise<void> {
     const [from, to] = [folderName(typedFrom), folderName(typedTo)]
     checkNotStandard(from)
     await this.#index.update((state) => {
       const below = state.folders.filter(({ name }) => name.startsWith(`${from}/`))
-      return [find(state, from), ...below].map(({ id, name: old }) => {
+      return [find(state, from), ...below].flatMap(({ id, name: old }): IndexRecord[] => {
         const name = folderName(to + old.slice(from.length))
         checkFree(state, name)
-        return { type: 'rename', id, name }
+        const follows = !options.keepSubscriptions && state.subscriptions.includes(old)
+        const moved = follows ? [subscription(old, false), subscription(name, true)] : []
+        return [{ type: 'rename', id, name }, ...moved]
       })
     })
   }
 
   /** Deletes a folder and its mail for good. The folders beneath it stay. */
-  async delete(typed: string): Promise<void> {
+  async delete(typed: string, { keepSubscriptions }: NamingOptions = {}): Promise<void> {
     checkNotStandard(folderName(typed))
     const folder = await this.open(typed)
     await folder.close()
-    await this.#index.append([{ type: 'delete', id: folder.id }])
+    const dropped = keepSubscriptions ? [] : [subscription(folderName(typed), false)]
+    await this.#index.append([{ type: 'delete', id: folder.id }, ...dropped])
   }
+
+  /** The names that mail programs should show. */
+  async subscriptions(options?: { orCached?: boolean }): Promise<string[]> {
+    return [...(await this.#index.read(options)).subscriptions]
+  }
+
+  async setSubscribed(typed: string, subscribed: boolean): Promise<void> {
+    const name = folderName(typed)
+    await this.#index.update(({ subscriptions }) =>
+      subscriptions.includes(name) === subscribed ? [] : [subscription(name, subscribed)],
+    )
+  }
+
+  /** Finishes the moves that were cut short, on any device. It reads the index of every folder. */
+  async finishMoves(): Promise<void> {
+    const folders = (await this.list()).map(({ id }) => this.withId(id))
+    for (const { log } of folders) await log.read()
+    for (const folder of folders) await folder.finishMoves(folders)
+  }
+
+  /** Where Sent, as last read, has both a send and a mail program's copy of it, leaves one. */
+  mergeSentCopies(): Promise<void> {
+    return mergeSentCopies(this.withId(SENT_ID), this.#ringpost.store)
+  }
+}
+
+function subscription(name: string, subscribed: boolean): IndexRecord {
+  return { type: 'subscribe', name, subscribed }
 }
 
 function find({ folders }: IndexState, name: string): FolderInfo {

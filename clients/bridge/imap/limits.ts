@@ -3,7 +3,10 @@ import { limits, MINUTE, SECOND } from '#shared/limits'
 const KiB = 1024
 const MiB = 1024 * KiB
 
+/** docs/bridge.md explains each, and a test keeps the two in step. */
 export const imapLimits = {
+  /** Each can watch one folder, so this must stay below `limits.subscriptionsPerClient`. */
+  connections: 100,
   /** A whole command, with its literals, before login. */
   guestCommandBytes: 4 * KiB,
   /** A whole command, without the messages of an APPEND. */

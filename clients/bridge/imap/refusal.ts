@@ -33,6 +33,7 @@ const responseCodes: Partial<Record<ErrorCode, string>> = {
   not_enrolled: 'NOPERM',
   malformed: 'CANNOT',
   limit_exceeded: 'LIMIT',
+  quota_exceeded: 'OVERQUOTA',
   storage_full: 'OVERQUOTA',
   queue_full: 'OVERQUOTA',
   ring_busy: 'INUSE',

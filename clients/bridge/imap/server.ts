@@ -1,6 +1,7 @@
 import { type AddressInfo, createServer, type Socket } from 'node:net'
 import { Account } from './account.ts'
 import { converse } from './converse.ts'
+import { imapLimits } from './limits.ts'
 import { Session, type SessionOptions } from './session.ts'
 import type { MailStore } from './store.ts'
 
@@ -33,6 +34,11 @@ export async function serveImap(options: ImapOptions): Promise<ImapServer> {
 
   // Half open, so that a script which sends its commands and shuts its side still gets answers.
   const server = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => {
+    if (conversations.size >= imapLimits.connections) {
+      socket.on('error', () => socket.destroy())
+      socket.end('* BYE [LIMIT] There are too many connections\r\n', () => socket.destroy())
+      return
+    }
     const conversation = converse(new Session(socket, { ...options, logIn }))
     conversations.set(socket, conversation)
     socket.on('close', () => conversation.then(() => conversations.delete(socket)))

@@ -6,6 +6,7 @@ import { hasErrno, UsageError } from '../errors.ts'
 import { FileStorage } from '../file-storage.ts'
 import { note, print, warn } from '../output.ts'
 import { untilStopped } from '../signals.ts'
+import { type DemoBridges, startDemoBridges } from './bridges.ts'
 import { runDemo } from './demo.ts'
 import { type Founders, prepareHomes } from './homes.ts'
 import { type LocalRing, type LocalRingOptions, startLocalRing } from './local-ring.ts'
@@ -39,19 +40,23 @@ export async function runDev(options: DevOptions): Promise<void> {
       RING_REPLICAS: String(replicas),
     },
   })
+  let bridges: DemoBridges | undefined
   try {
     const names = await homes.connect(ring.url)
     const suggestions = options.demo ? await runDemo(directory, names) : undefined
+    if (options.demo) bridges = await startDemoBridges(directory, names)
     // Miniflare's own handlers would exit at once, and with a code that means failure.
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.removeAllListeners(signal)
     const stopped = untilStopped()
     print(
       `Ready on ${ring.url} with homes for ${names.join(', ')} in ${join(options.dir, 'homes')}`,
     )
+    if (bridges) print(bridges.settings)
     if (suggestions) print(suggestions)
     if (process.stderr.isTTY) note('Press Ctrl-C to stop.')
     await stopped
   } finally {
+    await bridges?.close()
     await ring.stop()
     unlock()
   }
