@@ -1,6 +1,7 @@
 import { Command } from 'commander'
 import manifest from '../../package.json' with { type: 'json' }
 import { accountCommands } from './commands/account.ts'
+import { bridgeCommands } from './commands/bridge.ts'
 import { devCommand } from './commands/dev.ts'
 import { mailCommands } from './commands/mail.ts'
 import { outboxCommands } from './commands/outbox.ts'
@@ -13,6 +14,7 @@ const groups: ((program: Command) => void)[] = [
   devCommand,
   accountCommands,
   mailCommands,
+  bridgeCommands,
   outboxCommands,
   ringCommands,
 ]

@@ -1,6 +1,6 @@
 export type { FlagMode } from './flags.ts'
 export type { Addition, Folder } from './folder.ts'
-export type { FolderInfo } from './folder-index.ts'
+export { type FolderInfo, folderName } from './folder-index.ts'
 export type { Folders } from './folders.ts'
 export { Mail, type NewMail } from './mail.ts'
 export type { Message } from './message.ts'
