@@ -8,18 +8,19 @@ export const liveRoutes = {
   'live/subscribe': route({
     summary:
       "Replaces a listener's subscriptions, for ten minutes. Returns, for each, null or why it was " +
-      'refused. Unless it is `polling`, the listener must have a socket open.',
+      'refused. The listener must have a socket open, be polling, or `startPolling` now.',
     caller: 'guest',
     request: v.object({
       listener: Id,
-      polling: v.boolean(),
+      /** Only the first time, or a relay that had lost signals would carry on as if it had not. */
+      startPolling: v.boolean(),
       subjects: limited(v.array(Locator), 'subscriptionsPerClient'),
     }),
     response: v.object({ refusals: v.array(v.nullable(Refusal)) }),
   }),
   'live/poll': route({
     summary:
-      'Waits for the signals after the first `received`. `not_found` means: subscribe again.',
+      'Waits for the signals after the first `received`. `not_found` means: start a new listener.',
     caller: 'guest',
     request: v.object({ listener: Id, received: Count, waitMs: upTo('pollMs') }),
     response: v.object({ signals: v.array(Signal) }),

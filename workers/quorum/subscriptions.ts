@@ -1,9 +1,10 @@
-import { unique, zip } from '#shared/collections'
+import { groupBy, only, unique, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
+import { limitError } from '#shared/limits'
 import type { Inputs, Outputs } from '../protocol/operations.ts'
 import type { Answers } from './answers.ts'
 import { bestEffort } from './runtime.ts'
-import { type AskOptions, type Failure, MapMoved, type Outcome, type View } from './view.ts'
+import { type AskOptions, MapMoved, type View } from './view.ts'
 
 export interface Subject {
   range: string
@@ -42,68 +43,81 @@ export async function writeAndAnnounce<O extends Write>(
   return replies
 }
 
-/** Subscribes on a majority, which every write meets. False where the nodes have no room. */
+/** Subscribes on a majority, which every write meets. Returns, for each, null or why it failed. */
 export async function subscribeToWrites(
   view: View,
   subjects: Subject[],
   relay: number,
   until: number,
-): Promise<boolean[]> {
+): Promise<(RingpostError | null)[]> {
   const inputs = subjects.map(({ range, subject }) => ({ range, subject, relay, until }))
   const isStored = (answers: Answers<Outputs['subscribe']>): boolean =>
     answers.quorum(({ stored }) => stored)
-  return (await view.ask('subscribe', inputs, { enough: isStored })).map(isStored)
+  const replies = await view.ask('subscribe', inputs, { enough: isStored, partial: true })
+  return replies.map((answers) => {
+    if (isStored(answers)) return null
+    return answers.quorum(({ stored }) => !stored) ? noRoom() : unanswered()
+  })
 }
 
-/** Best effort: any one node that a publisher also reaches will do. False if all are full. */
+/** Best effort: any one node that a publisher also reaches will do. */
 export async function subscribeToTopics(
   view: View,
   topics: Topic[],
   relay: number,
   until: number,
-): Promise<boolean[]> {
+): Promise<(RingpostError | null)[]> {
   const inputs = topics.map(({ range, subject }) => ({ range, subject, relay, until }))
   const replies = await askSome(view, 'subscribe', zip(topics, inputs))
-  return replies.map((outputs) => outputs.some(({ stored }) => stored))
+  return replies.map((outputs) => {
+    if (outputs.some(({ stored }) => stored)) return null
+    return outputs.length > 0 ? noRoom() : unanswered()
+  })
 }
 
 /** The relays that want a topic, once each however many nodes name them. */
 export async function audienceOf(view: View, topic: Topic): Promise<number[]> {
   const { range, subject } = topic
-  const replies = await askSome(view, 'audience', [[topic, { range, subject }]])
-  return unique(replies.flat().flatMap(({ relays = [] }) => relays))
+  const outputs = only(await askSome(view, 'audience', [[topic, { range, subject }]]))
+  if (outputs.length === 0) throw unanswered()
+  return unique(outputs.flatMap(({ relays = [] }) => relays))
 }
 
-/** Throws if none of the nodes that were picked for some topic answers. */
+/** What the nodes that were picked for each topic answer, with one call per node. */
 async function askSome<O extends 'subscribe' | 'audience'>(
   view: View,
   operation: O,
   asks: [Topic, Inputs[O]][],
 ): Promise<Outputs[O][][]> {
   const { runtime, down } = view
-  const failures: Failure[] = []
-  const outputsOf = (outcome: Outcome<O>): Outputs[O][] => {
-    if ('outputs' in outcome) return outcome.outputs
-    failures.push(outcome.failed)
-    return []
-  }
-  const replies = asks.map(async ([topic, input]) => {
-    const calls = pickNodes(view, topic).map((node) => ({
-      isDown: down.isDown(node, runtime.now()),
-      outputs: view.call(node, operation, [input]).then(outputsOf),
-    }))
-    const everything = Promise.all(calls.map(({ outputs }) => outputs))
-    bestEffort(runtime, everything)
-    const prompt = await Promise.all(
-      calls.filter(({ isDown }) => !isDown).map(({ outputs }) => outputs),
-    )
-    return (prompt.flat().length > 0 ? prompt : await everything).flat()
+  const replies = asks.map((): Outputs[O][] => [])
+  const routes = asks.flatMap(([topic, input], at) =>
+    pickNodes(view, topic).map((node) => ({ node, input, at })),
+  )
+  let moved = false
+  const calls = [...groupBy(routes, ({ node }) => node)].map(([node, own]) => {
+    const isDown = down.isDown(node, runtime.now())
+    const inputs = own.map(({ input }) => input)
+    const done = view.call(node, operation, inputs).then((outcome) => {
+      if ('failed' in outcome) moved ||= outcome.failed === 'moved'
+      else for (const [{ at }, output] of zip(own, outcome.outputs)) replies[at]?.push(output)
+    })
+    return { isDown, done }
   })
-  const results = await Promise.all(replies)
-  if (failures.includes('moved') && results.some((outputs) => outputs.length === 0))
-    throw new MapMoved()
-  if (results.every((outputs) => outputs.length > 0)) return results
-  throw new RingpostError('unavailable', "None of the topic's nodes that were picked answered")
+  const everything = Promise.all(calls.map(({ done }) => done))
+  bestEffort(runtime, everything)
+  await Promise.all(calls.filter(({ isDown }) => !isDown).map(({ done }) => done))
+  if (replies.some((outputs) => outputs.length === 0)) await everything
+  if (moved && replies.some((outputs) => outputs.length === 0)) throw new MapMoved()
+  return replies
+}
+
+function noRoom(): RingpostError {
+  return limitError('subscriptionsPerNode', 'The number of subscriptions')
+}
+
+function unanswered(): RingpostError {
+  return new RingpostError('unavailable', 'Too few of its nodes answered. Try again shortly')
 }
 
 /** In a joint epoch both placements are used, so that both sides still meet afterwards. */

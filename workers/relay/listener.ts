@@ -40,7 +40,15 @@ export class SocketListener implements Listener {
   }
 
   close(reason: string): void {
-    if (this.socket.readyState === WebSocket.OPEN) this.socket.close(1008, reason)
+    closeSocket(this.socket, 1008, reason)
+  }
+}
+
+export function closeSocket(socket: WebSocket, code: number, reason: string): void {
+  try {
+    socket.close(code, reason)
+  } catch {
+    // It was closed already. `readyState` does not tell which side has yet to say so.
   }
 }
 
@@ -75,6 +83,7 @@ export class Poller implements Listener {
 
   /** Signals stay until the next poll confirms them, so a lost answer loses none. Null once closed. */
   async poll(received: number, waitMs: number): Promise<Signal[] | null> {
+    if (received < this.#confirmed || received > this.#confirmed + this.#backlog.length) return null
     const confirmed = this.#backlog.splice(0, received - this.#confirmed)
     this.#confirmed += confirmed.length
     for (const signal of confirmed) this.#bytes -= weigh(signal)

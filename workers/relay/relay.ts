@@ -3,7 +3,7 @@ import { encode } from '#shared/cbor'
 import { limits } from '#shared/limits'
 import { PING, PONG, type Signal, SOCKET_PROTOCOL } from '#shared/live'
 import { RELAY_COUNT } from '../protocol/operations.ts'
-import { type Listener, type Listening, Poller, SocketListener } from './listener.ts'
+import { closeSocket, type Listener, type Listening, Poller, SocketListener } from './listener.ts'
 import { Listeners } from './listeners.ts'
 
 /** How the edge tells a relay whose socket it is passing on. */
@@ -22,6 +22,8 @@ export class Relay extends DurableObject {
     super(context, env)
     context.setWebSocketAutoResponse(new WebSocketRequestResponsePair(PING, PONG))
     for (const socket of context.getWebSockets()) {
+      // One that was dropped is listed until its client answers.
+      if (socket.readyState !== WebSocket.OPEN) continue
       this.#listeners.add(new SocketListener(socket, socket.deserializeAttachment() as Listening))
     }
   }
@@ -38,10 +40,10 @@ export class Relay extends DurableObject {
     return new Response(null, { status: 101, webSocket: client, headers })
   }
 
-  /** Sets a listener's subjects. False if it is another key's, or its socket has gone. */
-  listen(state: Listening, polling: boolean): boolean {
+  /** Sets a listener's subjects. False if it is another key's, or the relay has lost it. */
+  listen(state: Listening, startPolling: boolean): boolean {
     const known = this.#listeners.get(state.listener)
-    if (known ? known.state.key !== state.key : !polling) return false
+    if (known ? known.state.key !== state.key : !startPolling) return false
     if (known) this.#listeners.remove(known)
     this.#enter(Object.assign(known ?? new Poller(state), { state }))
     return true
@@ -73,13 +75,16 @@ export class Relay extends DurableObject {
 
   override webSocketMessage(socket: WebSocket): void {
     // Each message would wake the relay, and clients have nothing to say but ping.
+    closeSocket(socket, 1008, 'Only ping is allowed')
     this.webSocketClose(socket)
   }
 
   override webSocketClose(socket: WebSocket): void {
     const listener = this.#listeners.get((socket.deserializeAttachment() as Listening).listener)
     if (listener instanceof SocketListener && listener.socket === socket)
-      this.#drop(listener, 'Closed')
+      this.#listeners.remove(listener)
+    // The runtime does not answer a close for us, and the client would hang on until it did.
+    closeSocket(socket, 1000, 'Closed')
   }
 
   override webSocketError(socket: WebSocket): void {

@@ -12,6 +12,8 @@ import { type OpenSocket, socketLink } from './socket-link.ts'
 
 /** A link that lasted this long was a good one, and the next attempt need not be put off. */
 const STEADY_AFTER_MS = 10 * SECOND
+/** When every client is told to subscribe again, they spread that over this time. */
+const RESUBSCRIBE_WITHIN_MS = 3 * SECOND
 
 export interface LiveOptions {
   /** Replaces `new WebSocket(url, protocols)`. With `false`, the client only polls. */
@@ -43,7 +45,7 @@ export class Live {
   #running: AbortController | undefined
   /** The subjects that the present link is subscribed to. */
   #standing = new Set<string>()
-  #lost = false
+  #renewAt = 0
 
   constructor(
     connection: Connection,
@@ -88,9 +90,11 @@ export class Live {
   ): AsyncGenerator<T> {
     const bell = new Bell()
     const stop = this.ring(locator, bell)
+    // The reader may never ask again, and then `finally` would not run.
+    signal?.addEventListener('abort', stop)
     try {
       for (let failures = 0; ; ) {
-        await bell.wait(failures > 0 ? backOff(failures, 250, 15 * SECOND) : Infinity, signal)
+        await bell.wait(failures > 0 ? pauseAfter(failures) : Infinity, signal)
         const results = await abortable(read(), signal).catch((error: unknown) => {
           if (!isTransient(error)) throw error
         })
@@ -98,6 +102,7 @@ export class Live {
         yield* results ?? []
       }
     } finally {
+      signal?.removeEventListener('abort', stop)
       stop()
     }
   }
@@ -131,67 +136,94 @@ export class Live {
         if (!passing) for (const subject of [...this.#watched.keys()]) this.#refuse(subject, error)
       }
       if (Date.now() - startedAt > STEADY_AFTER_MS) failures = 0
-      await sleep(backOff(failures, 250, 15 * SECOND), stopped).catch(() => undefined)
+      await sleep(pauseAfter(failures), stopped).catch(() => undefined)
     }
   }
 
   /** Returns when the link ends. */
   async #listen(stopped: AbortSignal): Promise<void> {
     const renewal = this.#renewal
-    const receive = (signal: Signal): void => this.#receive(signal)
-    const link =
-      (this.#openSocket &&
-        (await socketLink(this.#connection, this.#openSocket, receive, stopped))) ||
-      pollingLink(this.#connection, receive)
-    stopped.addEventListener('abort', link.close)
+    let link = (await this.#socket(stopped)) ?? this.#poller(stopped)
+    let replaced: Link | undefined
     try {
       stopped.throwIfAborted()
-      for (let renewAt = 0; ; ) {
-        const everyone = this.#lost || Date.now() >= renewAt
-        if (everyone) renewAt = Date.now() + SUBSCRIPTION_MS * (0.4 + Math.random() / 10)
-        this.#lost = false
-        await renewal.wait(0)
-        await this.#subscribe(link, everyone)
-        await renewal.wait(renewAt - Date.now(), link.ended)
+      this.#renewAt = 0
+      for (let failures = 0; ; ) {
+        // Subscriptions that are made together share a request.
+        await renewal.wait(0, link.ended)
+        const renewing = Date.now() >= this.#renewAt
+        if (renewing) this.#renewAt = Date.now() + SUBSCRIPTION_MS * (0.4 + Math.random() / 10)
+        // Polling keeps a relay awake, and whatever blocked the socket may have passed.
+        const socket = renewing && link.state === 'polling' && (await this.#socket(stopped))
+        if (socket) [replaced, link] = [link, socket]
+        failures = (await this.#subscribe(link, renewing)) ? 0 : failures + 1
+        replaced?.close()
+        await this.#rest(renewal, failures > 0 ? pauseAfter(failures) : Infinity, link.ended)
       }
     } catch (error) {
       if (!link.ended.aborted) throw error
     } finally {
-      stopped.removeEventListener('abort', link.close)
+      replaced?.close()
       link.close()
       if (!stopped.aborted) this.#standing = new Set()
     }
   }
 
-  /** Subscribing comes before reading, so a change is either in the read or announced after it. */
-  async #subscribe(link: Link, tellEveryone: boolean): Promise<void> {
+  /** Waits until a subject is added, a renewal is due, or `ms` have passed. */
+  async #rest(renewal: Bell, ms: number, ended: AbortSignal): Promise<void> {
+    const retryAt = Date.now() + ms
+    const left = (): number => Math.min(this.#renewAt, retryAt) - Date.now()
+    do await renewal.wait(left(), ended)
+    while (left() > 0 && this.#standing.size === this.#watched.size)
+  }
+
+  async #socket(stopped: AbortSignal): Promise<Link | null> {
+    if (!this.#openSocket) return null
+    return socketLink(this.#connection, this.#openSocket, (it) => this.#receive(it), stopped)
+  }
+
+  #poller(stopped: AbortSignal): Link {
+    return pollingLink(this.#connection, (it) => this.#receive(it), stopped)
+  }
+
+  /**
+   * Subscribing comes before reading, so a change is either in the read or announced after it.
+   * False if some subject's nodes could not be reached, which holds up none of the others.
+   */
+  async #subscribe(link: Link, tellEveryone: boolean): Promise<boolean> {
     const all = [...this.#watched]
-    const { listener, polling } = link
     const subjects = all.map(([, { locator }]) => locator)
     const { refusals } = await this.#connection.call(
       'live/subscribe',
-      { listener, polling, subjects },
+      { listener: link.listener, startPolling: link.state === 'about to poll', subjects },
       link.ended,
     )
     link.ended.throwIfAborted()
     link.start()
     this.#standing = new Set()
+    let complete = true
     for (const [index, [subject]] of all.entries()) {
       const watched = this.#watched.get(subject)
+      if (!watched) continue
       const refusal = refusals[index]
-      if (refusal) this.#refuse(subject, refusalError(refusal))
-      if (refusal || !watched) continue
-      this.#standing.add(subject)
-      const told = [...(tellEveryone ? watched.watchers : watched.waiting)]
-      watched.waiting.clear()
-      for (const watcher of told) watcher.changed()
+      const error = refusal && refusalError(refusal)
+      if (error?.transient) {
+        complete = false
+        watched.waiting = new Set(watched.watchers)
+      } else if (error) this.#refuse(subject, error)
+      else {
+        this.#standing.add(subject)
+        const told = [...(tellEveryone ? watched.watchers : watched.waiting)]
+        watched.waiting.clear()
+        for (const watcher of told) watcher.changed()
+      }
     }
+    return complete
   }
 
   #receive({ subject, event }: Signal): void {
     if (subject === null) {
-      this.#lost = true
-      this.#renewal.ring()
+      this.#renewSoon()
       return
     }
     const watched = this.#watched.get(subject)
@@ -201,10 +233,19 @@ export class Live {
     }
   }
 
+  #renewSoon(): void {
+    this.#renewAt = Math.min(this.#renewAt, Date.now() + Math.random() * RESUBSCRIBE_WITHIN_MS)
+    this.#renewal.ring()
+  }
+
   #refuse(subject: string, error: unknown): void {
     for (const watcher of [...(this.#watched.get(subject)?.watchers ?? [])]) {
       this.#unwatch(subject, watcher)
       watcher.refused(error)
     }
   }
+}
+
+function pauseAfter(failures: number): number {
+  return backOff(failures, 250, 15 * SECOND)
 }

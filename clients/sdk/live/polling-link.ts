@@ -5,21 +5,32 @@ import type { Link, Receive } from './link.ts'
 
 /** Under the half minute after which many proxies give up on a request. */
 const WAIT_MS = 25 * SECOND
+/** A network that has dropped a poll says nothing, so silence for this long ends the link. */
+const SILENCE_MS = WAIT_MS + 15 * SECOND
 
 /** Long polling, for networks that block sockets. */
-export function pollingLink(connection: Connection, receive: Receive): Link {
+export function pollingLink(connection: Connection, receive: Receive, stopped: AbortSignal): Link {
   const listener = randomId()
   const ending = new AbortController()
-  const close = (): void => ending.abort()
   let started = false
+  let timer: ReturnType<typeof setTimeout> | undefined
+  const close = (): void => {
+    clearTimeout(timer)
+    stopped.removeEventListener('abort', close)
+    ending.abort()
+  }
+  stopped.addEventListener('abort', close)
 
   const poll = async (): Promise<void> => {
     for (let received = 0; ; ) {
+      timer = setTimeout(close, SILENCE_MS)
       const { signals } = await connection.call(
         'live/poll',
         { listener, received, waitMs: WAIT_MS },
         ending.signal,
       )
+      clearTimeout(timer)
+      ending.signal.throwIfAborted()
       received += signals.length
       for (const signal of signals) receive(signal)
     }
@@ -29,5 +40,13 @@ export function pollingLink(connection: Connection, receive: Receive): Link {
     if (!started) poll().catch(close)
     started = true
   }
-  return { listener, polling: true, start, ended: ending.signal, close }
+  return {
+    listener,
+    get state() {
+      return started ? 'polling' : 'about to poll'
+    },
+    start,
+    ended: ending.signal,
+    close,
+  }
 }

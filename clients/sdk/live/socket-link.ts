@@ -71,7 +71,7 @@ export async function socketLink(
       clearTimeout(timer)
       heard = true
       timer = setTimeout(beat, PING_EVERY_MS)
-      resolve({ listener, polling: false, start: () => undefined, ended: ending.signal, close })
+      resolve({ listener, state: 'socket', start: () => undefined, ended: ending.signal, close })
     })
   })
 }

@@ -7,12 +7,12 @@ import { RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
 import { checkLimit, limits } from '#shared/limits'
 import { type EventBody, eventScope, readEvent } from '#shared/live'
-import { Recent } from '#shared/recent'
 import { checkSigned, type Scope } from '#shared/signature'
 import { Bell } from '../live/bell.ts'
 import { type LogAccess, lock, unlock } from '../log/frames.ts'
 import { type Sender, senderOf } from '../sender.ts'
 import type { Session } from '../session.ts'
+import { SeenEvents } from './seen-events.ts'
 
 /** For a reader that falls further behind than this, the oldest events are dropped. */
 const BACKLOG = 4096
@@ -29,6 +29,12 @@ export interface Subscription<T = unknown> extends AsyncIterable<TopicEvent<T>> 
   close(): void
 }
 
+interface Arrival {
+  signed: Uint8Array
+  /** An event's age is judged as of this, so that a slow reader loses none by it. */
+  at: number
+}
+
 export interface TopicPlace {
   locator: Locator
   access: LogAccess
@@ -41,11 +47,14 @@ export async function publishEvent(
   signal?: AbortSignal,
 ): Promise<void> {
   const { connection } = session
+  const content = encode(value)
+  // What every subscriber would have to drop is refused here.
+  decode(v.unknown(), content, 'the event')
   const scope = scopeOf(session, locator)
   const key = await access.currentKey()
   const { signer, by } = connection.voice
   const id = randomId()
-  const locked = lock(key, contentScope(scope, { id, by }), encode(value))
+  const locked = lock(key, contentScope(scope, { id, by }), content)
   const event = await signer.signBody(scope, {
     id,
     time: connection.now(),
@@ -62,13 +71,13 @@ export async function subscribeToEvents<T>(
   place: TopicPlace,
   signal?: AbortSignal,
 ): Promise<Subscription<T>> {
-  const backlog: Uint8Array[] = []
+  const backlog: Arrival[] = []
   const [standing, arrival] = [new Bell(), new Bell()]
   let closed = false
   const stop = session.live.watch(place.locator, {
     changed: () => standing.ring(),
     event(signed) {
-      if (backlog.push(signed) > BACKLOG) backlog.shift()
+      if (backlog.push({ signed, at: session.connection.now() }) > BACKLOG) backlog.shift()
       arrival.ring()
     },
     refused(error) {
@@ -89,13 +98,13 @@ export async function subscribeToEvents<T>(
   })
 
   async function* events(): AsyncGenerator<TopicEvent<T>> {
-    const seen = new Recent<string, true>(4 * BACKLOG)
+    const seen = new SeenEvents(4 * BACKLOG)
     try {
       while (!closed) {
-        const signed = backlog.shift()
-        const event = signed && (await openEvent<T>(session, place, signed, seen))
-        if (event) yield event
-        if (!signed) await arrival.wait(Infinity, signal)
+        const next = backlog.shift()
+        const event = next && (await openEvent<T>(session, place, next, seen))
+        if (event && !closed) yield event
+        if (!next) await arrival.wait(Infinity, signal)
       }
       signal?.throwIfAborted()
     } finally {
@@ -109,18 +118,17 @@ export async function subscribeToEvents<T>(
 async function openEvent<T>(
   session: Session,
   { locator, access }: TopicPlace,
-  signed: Uint8Array,
-  seen: Recent<string, true>,
+  { signed, at }: Arrival,
+  seen: SeenEvents,
 ): Promise<TopicEvent<T> | null> {
   try {
     const scope = scopeOf(session, locator)
     const event = readEvent(signed)
-    const { id, time, by, locked } = event
-    const name = `${by.key} ${id}`
-    if (seen.get(name)) return null
+    const { time, by, locked } = event
+    if (seen.has(event)) return null
     await checkSigned(signed, by.key, scope)
     await access.checkAuthor(by)
-    if (Math.abs(time - session.connection.now()) > limits.clockSkewMs) {
+    if (Math.abs(time - at) > limits.clockSkewMs) {
       throw new RingpostError('bad_signature', 'It is too old, and may be a replay')
     }
     const value = decode(
@@ -128,7 +136,7 @@ async function openEvent<T>(
       await unlock(access, contentScope(scope, event), locked),
       'the event',
     )
-    seen.set(name, true)
+    seen.add(event)
     return { value: value as T, ...senderOf(by), device: by.key, time }
   } catch (cause) {
     if (!(cause instanceof RingpostError)) throw cause

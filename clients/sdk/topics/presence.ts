@@ -1,11 +1,14 @@
 import * as v from 'valibot'
+import { randomId } from '#shared/bytes'
 import { isTransient, RingpostError } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
 import { PRESENCE_LABEL } from '#shared/live'
 import { nameOf } from '#shared/names'
+import { Id, parse, Time } from '#shared/schema'
 import { Bell } from '../live/bell.ts'
 import type { LogAccess } from '../log/frames.ts'
 import type { Session } from '../session.ts'
+import { abortable, sleep } from '../waiting.ts'
 import {
   publishEvent,
   type Subscription,
@@ -19,9 +22,15 @@ const SILENT_AFTER_MS = 2.5 * REPEAT_EVERY_MS
 /** However many ask, they get one answer in this time. */
 const ANSWER_EVERY_MS = SECOND / 4
 
+/** `id` names one announcement, since several programs may share a device. */
 const Beat = v.variant('type', [
-  v.object({ type: v.literal('here'), status: v.pipe(v.string(), v.maxLength(256)) }),
-  v.object({ type: v.literal('gone') }),
+  v.object({
+    type: v.literal('here'),
+    id: Id,
+    status: v.pipe(v.string(), v.maxLength(256)),
+    since: Time,
+  }),
+  v.object({ type: v.literal('gone'), id: Id }),
   /** From a new watcher, who would otherwise wait a minute to learn. */
   v.object({ type: v.literal('anyone there') }),
 ])
@@ -50,20 +59,25 @@ export class Presence {
     signal: AbortSignal
   }): Promise<void> {
     const place = this.#placeOf(this.#session.identity.account)
-    const here = v.parse(Beat, { type: 'here', status })
+    const id = randomId()
+    const since = this.#session.connection.now()
+    const here = parse(Beat, { type: 'here', id, status, since }, 'the presence')
     const asked = new Bell()
+    let subscription: Subscription | undefined
     try {
-      const subscription = await subscribeToEvents(this.#session, place, signal)
+      subscription = await subscribeToEvents(this.#session, place, signal)
       this.#each(subscription, asked, (beat) => beat.type === 'anyone there')
       for (;;) {
-        await this.#say(place, here)
-        await new Bell().wait(ANSWER_EVERY_MS, signal)
+        await this.#say(place, here, signal)
+        await sleep(ANSWER_EVERY_MS, signal)
         await asked.wait(REPEAT_EVERY_MS, signal)
       }
     } catch (error) {
       if (!signal.aborted) throw error
+    } finally {
+      subscription?.close()
     }
-    await this.#say(place, { type: 'gone' })
+    if (subscription) await this.#say(place, { type: 'gone', id })
   }
 
   /** Yields each change. Everyone counts as offline until they are heard from. */
@@ -71,19 +85,22 @@ export class Presence {
     names: readonly string[],
     { signal }: { signal?: AbortSignal } = {},
   ): AsyncGenerator<PresenceChange> {
-    const accounts = await this.#session.shares.accountsOf(names)
+    const accounts = await abortable(this.#session.shares.accountsOf(names), signal)
     const devices = new Devices()
     const heard = new Bell()
+    // One subscription that fails must end the others, even those that do not stand yet.
+    const ending = new AbortController()
+    const end = (): void => ending.abort(signal?.reason)
+    signal?.addEventListener('abort', end)
     const opening = accounts.map(async (account) => {
       const place = this.#placeOf(account)
-      const subscription = await subscribeToEvents(this.#session, place, signal)
+      const subscription = await subscribeToEvents(this.#session, place, ending.signal)
       this.#each(
         subscription,
         heard,
         (beat, event) => event.sender === nameOf(account) && devices.hear(beat, event),
       )
-      await this.#say(place, { type: 'anyone there' })
-      return subscription
+      await this.#say(place, { type: 'anyone there' }, ending.signal)
     })
     try {
       await Promise.all(opening)
@@ -92,8 +109,8 @@ export class Presence {
         await heard.wait(devices.nextSilence() - Date.now(), signal)
       }
     } finally {
-      for (const it of await Promise.allSettled(opening))
-        if (it.status === 'fulfilled') it.value.close()
+      signal?.removeEventListener('abort', end)
+      end()
     }
   }
 
@@ -110,8 +127,8 @@ export class Presence {
   }
 
   /** One that is lost is made up for by the next. */
-  async #say(place: TopicPlace, beat: Beat): Promise<void> {
-    await publishEvent(this.#session, place, beat).catch((error: unknown) => {
+  async #say(place: TopicPlace, beat: Beat, signal?: AbortSignal): Promise<void> {
+    await publishEvent(this.#session, place, beat, signal).catch((error: unknown) => {
       if (!isTransient(error)) throw error
     })
   }
@@ -129,18 +146,28 @@ export class Presence {
   }
 }
 
-/** The last word from each device, and what has been reported of each account. */
+interface Word {
+  name: string
+  status: string | null
+  since: number
+  time: number
+  until: number
+}
+
+/** The last word of each announcement, and what has been reported of each account. */
 class Devices {
-  readonly #last = new Map<
-    string,
-    { name: string; status: string | null; time: number; until: number }
-  >()
+  readonly #last = new Map<string, Word>()
   readonly #reported = new Map<string, string>()
 
   hear(beat: Beat, { sender: name, device, time }: TopicEvent): boolean {
-    if (beat.type === 'anyone there' || time < (this.#last.get(device)?.time ?? 0)) return false
-    const status = beat.type === 'here' ? beat.status : null
-    this.#last.set(device, { name, status, time, until: Date.now() + SILENT_AFTER_MS })
+    if (beat.type === 'anyone there') return false
+    for (const [key, { until }] of this.#last) if (until <= Date.now()) this.#last.delete(key)
+    const key = `${device} ${beat.id}`
+    const last = this.#last.get(key)
+    // Events may overtake each other, and a goodbye is final.
+    if (last && (last.status === null || (beat.type === 'here' && time < last.time))) return false
+    const { status, since } = beat.type === 'here' ? beat : { status: null, since: time }
+    this.#last.set(key, { name, status, since, time, until: Date.now() + SILENT_AFTER_MS })
     return true
   }
 
@@ -160,9 +187,10 @@ class Devices {
     return changes
   }
 
-  #online(): { name: string; status: string | null; until: number }[] {
-    return [...this.#last.values()].filter(
-      ({ status, until }) => status !== null && until > Date.now(),
-    )
+  /** Oldest first, so that every watcher ends up with the status that was set last. */
+  #online(): Word[] {
+    return [...this.#last.values()]
+      .filter(({ status, until }) => status !== null && until > Date.now())
+      .sort((a, b) => a.since - b.since)
   }
 }

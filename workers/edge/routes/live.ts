@@ -4,7 +4,6 @@ import { zip } from '#shared/collections'
 import { CREDENTIAL_SCHEME } from '#shared/credential'
 import { RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
-import { limitError } from '#shared/limits'
 import {
   eventScope,
   PRESENCE_LABEL,
@@ -18,12 +17,14 @@ import { readShareLabel, type Spread } from '#shared/share'
 import { checkSigned } from '#shared/signature'
 import { relayOf } from '../../platform/relays.ts'
 import type { Services } from '../../platform/services.ts'
+import { within } from '../../quorum/runtime.ts'
 import {
   audienceOf,
   subscribeToTopics,
   subscribeToWrites,
   type Topic,
 } from '../../quorum/subscriptions.ts'
+import { CALL_DEADLINE_MS } from '../../quorum/view.ts'
 import type { Listening } from '../../relay/listener.ts'
 import { LISTENING_HEADER } from '../../relay/relay.ts'
 import { admit } from '../admission.ts'
@@ -32,15 +33,14 @@ import type { Call, HandlersUnder } from '../handler.ts'
 import { policyFor } from '../policies/index.ts'
 import { openQueue } from '../queue-access.ts'
 import { callerPayers, countWrite } from '../quotas.ts'
-import { asRefusal } from '../refusal.ts'
 import { openShare, sharePayer } from '../share-access.ts'
 
 type Subject = Topic & { isTopic: boolean }
 
 export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
-  async 'live/subscribe'({ listener, polling, subjects: locators }, call) {
+  async 'live/subscribe'({ listener, startPolling, subjects: locators }, call) {
     const outcomes: (Subject | Refusal)[] = []
-    for (const locator of locators) outcomes.push(await subjectOf(locator, call).catch(asRefusal))
+    for (const locator of locators) outcomes.push(await subjectOf(locator, call).catch(refusalOf))
     const subjects = outcomes.filter((outcome) => 'subject' in outcome)
 
     // The relay comes first, so that whatever the nodes then report has somewhere to go.
@@ -50,7 +50,7 @@ export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
       subjects.map(({ subject }) => subject),
     )
     const relay = relayOf(listener)
-    if (!(await onRelay(call.relays.call(relay, (it) => it.listen(state, polling)))))
+    if (!(await onRelay(call.relays.call(relay, (it) => it.listen(state, startPolling)))))
       throw forgotten()
     const topics = subjects.filter(({ isTopic }) => isTopic)
     const others = subjects.filter(({ isTopic }) => !isTopic)
@@ -60,11 +60,13 @@ export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
         subscribeToWrites(view, others, relay, state.until),
       ]),
     )
-    const taken = new Map(zip([...topics, ...others], stored.flat()))
-    const full = asRefusal(limitError('subscriptionsPerNode', 'The number of subscriptions'))
-    return {
-      refusals: outcomes.map((it) => ('subject' in it ? (taken.get(it) ? null : full) : it)),
-    }
+    const faults = new Map(zip([...topics, ...others], stored.flat()))
+    const refusals = outcomes.map((it) => {
+      if (!('subject' in it)) return it
+      const fault = faults.get(it)
+      return fault ? refusalOf(fault) : null
+    })
+    return { refusals }
   },
 
   async 'live/poll'({ listener, received, waitMs }, { relays, caller }) {
@@ -82,7 +84,9 @@ export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
     checkIsAuthor(call.caller, by, 'event')
     await checkSigned(event, by.key, eventScope(call.authority, topic.subject))
     const relays = await call.ring.run((view) => audienceOf(view, topic))
-    await call.relays.signal([{ subject: topic.subject, event, relays }])
+    const signalled = call.relays.signal([{ subject: topic.subject, event, relays }])
+    // A relay that hangs costs its own listeners the event, and must not hold up the publisher.
+    await within(call.ring.runtime, CALL_DEADLINE_MS, signalled)
     return {}
   },
 }
@@ -105,7 +109,7 @@ export async function openSocket(
     )
   }
   const headers = new Headers(request.headers)
-  headers.set('authorization', CREDENTIAL_SCHEME + credential)
+  headers.set('authorization', CREDENTIAL_SCHEME + (credential ?? ''))
   // A socket outlasts any cache, so a device that was just removed must not slip in on one.
   const { caller } = await admit(new Request(request.url, { headers }), 'guest', services, 0)
   const state = listening(parse(Id, listener, 'the listener'), caller, [])
@@ -163,6 +167,12 @@ async function openTopic(locator: Locator, side: Spread['side'], call: Call): Pr
   if (side === 'publish') countWrite([...(await callerPayers(call)), sharePayer(locator, policy)])
   const { spread } = policy
   return spread?.side === side ? { ...topic, count: spread.count } : topic
+}
+
+/** Passing faults too, so that an outage of one subject's nodes leaves the others standing. */
+function refusalOf(error: unknown): Refusal {
+  if (!(error instanceof RingpostError)) throw error
+  return { code: error.code, message: error.message }
 }
 
 function onRelay<T>(call: Promise<T>): Promise<T> {
