@@ -1,15 +1,18 @@
 import { type Context, Hono } from 'hono'
 import { pathOf, type RouteName, routes } from '#shared/api/index'
 import { CBOR_TYPE, type ErrorBody } from '#shared/api/route'
+import { BODY_HASH_HEADER } from '#shared/body-hash'
 import { unshared } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { TIME_HEADER } from '#shared/credential'
 import { errorStatus, isEdgeErrorCode, RingpostError } from '#shared/errors'
+import { DAY, SECOND } from '#shared/limits'
 import { SOCKET_PATH } from '#shared/live'
 import type { Env } from '../platform/env.ts'
 import { servicesFor } from '../platform/services.ts'
 import { admit } from './admission.ts'
 import type { Handlers } from './handler.ts'
+import { OPENAPI_PATH, openApiDocument } from './openapi.ts'
 import { blockHandlers } from './routes/blocks.ts'
 import { headHandlers } from './routes/heads.ts'
 import { liveHandlers, openSocket } from './routes/live.ts'
@@ -26,6 +29,20 @@ const handlers: Handlers = {
   ...usageHandlers,
 }
 
+/** Any origin may call: a request's rights come from its signature, never from a cookie. */
+const CORS_HEADERS = {
+  'access-control-allow-origin': '*',
+  'access-control-expose-headers': TIME_HEADER,
+}
+const PREFLIGHT_HEADERS = {
+  ...CORS_HEADERS,
+  'access-control-allow-methods': 'GET, POST',
+  'access-control-allow-headers': `authorization, content-type, ${BODY_HASH_HEADER}`,
+  'access-control-max-age': String(DAY / SECOND),
+}
+
+let openApiText: string | undefined
+
 export const app = new Hono<{ Bindings: Env }>()
 
 for (const name of Object.keys(routes) as RouteName[]) app.post(pathOf(name), (c) => serve(name, c))
@@ -33,6 +50,14 @@ for (const name of Object.keys(routes) as RouteName[]) app.post(pathOf(name), (c
 app.get(`${SOCKET_PATH}:listener`, (c) =>
   openSocket(c.req.raw, c.req.param('listener'), servicesFor(c.env, c.executionCtx)),
 )
+
+app.get(OPENAPI_PATH, () => {
+  // Built on first use, so that start-up does not pay for it.
+  openApiText ??= JSON.stringify(openApiDocument())
+  return new Response(openApiText, { headers: headersFor('application/json') })
+})
+
+app.options('/v1/*', () => new Response(null, { status: 204, headers: PREFLIGHT_HEADERS }))
 
 app.notFound(({ req }) =>
   failure(
@@ -65,5 +90,5 @@ function failure(error: unknown): Response {
 }
 
 function headersFor(contentType: string): Record<string, string> {
-  return { 'content-type': contentType, [TIME_HEADER]: String(Date.now()) }
+  return { ...CORS_HEADERS, 'content-type': contentType, [TIME_HEADER]: String(Date.now()) }
 }

@@ -1,0 +1,43 @@
+import { getRandomValues } from 'node:crypto'
+import { build } from 'esbuild'
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
+import { asJson, readVectors } from '../vectors/files.ts'
+import { steps } from '../vectors/steps.ts'
+
+describe.each([
+  ['with WebCrypto', crypto],
+  // As in React Native, which has random numbers and nothing more.
+  ['without WebCrypto', { getRandomValues }],
+])('%s', (_, platform) => {
+  beforeAll(() => {
+    vi.stubGlobal('crypto', platform)
+    // The SDK remembers which implementations it has chosen.
+    vi.resetModules()
+  })
+  afterAll(() => vi.unstubAllGlobals())
+
+  test.each(Object.keys(steps))('the %s vectors hold', async (topic) => {
+    const { outputOf } = await import('../vectors/steps.ts')
+    const vectors = readVectors(topic)
+    expect(vectors).not.toEqual([])
+    for (const { note, input, output } of vectors) {
+      expect(asJson(await outputOf(topic, input)), note).toEqual(asJson(output))
+      expect('error' in output, note).toBe(note.startsWith('Refused'))
+    }
+  })
+})
+
+test.each(['#sdk', '#mail'])('%s bundles for a browser with no Node import', async (entry) => {
+  const { metafile, outputFiles } = await build({
+    stdin: { contents: `export * from '${entry}'`, resolveDir: import.meta.dirname },
+    bundle: true,
+    write: false,
+    metafile: true,
+    platform: 'browser',
+    format: 'esm',
+    logLevel: 'silent',
+  })
+  expect(Object.keys(metafile.inputs)).toContainEqual(expect.stringMatching(/sdk\/ringpost\.ts$/))
+  expect(Object.values(metafile.outputs).flatMap(({ imports }) => imports)).toEqual([])
+  expect(outputFiles[0].text).not.toMatch(/["']node:\w+/)
+})

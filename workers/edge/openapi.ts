@@ -1,0 +1,155 @@
+/** The API in OpenAPI 3.1, made from the schemas that the edge checks requests against. */
+import { type ConversionConfig, type JsonSchema, toJsonSchema } from '@valibot/to-json-schema'
+import { pathOf, type RouteName, routes } from '#shared/api/index'
+import { type Caller, CBOR_TYPE, ErrorBody, Refusal } from '#shared/api/route'
+import { BODY_HASH_HEADER } from '#shared/body-hash'
+import { FORMAT_VERSION } from '#shared/cbor'
+import { groupBy } from '#shared/collections'
+import { CREDENTIAL_SCHEME, TIME_HEADER } from '#shared/credential'
+import { errorStatus } from '#shared/errors'
+import { Locator } from '#shared/head'
+import { limits } from '#shared/limits'
+import { PING, PONG, Signal, SOCKET_PATH, SOCKET_PROTOCOL } from '#shared/live'
+import { Bytes, Count, Hex256, Id, type Schema } from '#shared/schema'
+
+export const OPENAPI_PATH = '/v1/openapi.json'
+
+const named = { Locator, Signal, Refusal, ErrorBody }
+
+const callers: Record<Caller, string> = {
+  anyone: 'Anyone may call it, with no signature.',
+  key: 'Any key may sign it.',
+  recovery: "It needs a recovery key, a guest's key, a member's device or the authority.",
+  guest: "It needs a guest's key, a member's device or the authority.",
+  member: "It needs a member's device or the authority.",
+  admin: "It needs the authority's key.",
+}
+
+const conversion: ConversionConfig = {
+  target: 'draft-2020-12',
+  definitions: named,
+  overrideRef: ({ referenceId }) => `#/components/schemas/${referenceId}`,
+  overrideSchema: ({ valibotSchema }) =>
+    valibotSchema === Bytes ? { type: 'string', format: 'binary' } : undefined,
+  // JSON Schema can't express a check that is code. The edge still applies it.
+  ignoreActions: ['check'],
+}
+
+const timeHeader = { [TIME_HEADER]: { $ref: '#/components/headers/Time' } }
+const errorsByStatus = [...groupBy(Object.entries(errorStatus), ([, status]) => status)]
+
+export function openApiDocument(): object {
+  const posts = (Object.keys(routes) as RouteName[]).map((name) => [
+    pathOf(name),
+    { post: operationFor(name) },
+  ])
+  return {
+    openapi: '3.1.0',
+    info: {
+      title: 'Ringpost',
+      version: String(FORMAT_VERSION),
+      description:
+        'Bodies are deterministic CBOR, and errors are JSON. A string of format `binary` is a CBOR ' +
+        'byte string, whose length counts bytes. `x-limits` has every limit by its name. ' +
+        'docs/protocol.md, in the package, describes signing and what the byte strings hold.',
+      license: { name: 'MIT', identifier: 'MIT' },
+    },
+    servers: [{ url: '/' }],
+    security: [{ signature: [] }],
+    paths: { ...Object.fromEntries(posts), [`${SOCKET_PATH}{listener}`]: { get: socket() } },
+    components: components(),
+    'x-limits': limits,
+  }
+}
+
+function operationFor(name: RouteName): object {
+  const { summary, caller, request, response } = routes[name]
+  const cbor = (schema: Schema<unknown>): object => ({ [CBOR_TYPE]: { schema: convert(schema) } })
+  return {
+    operationId: name.replace(/\W(\w)/g, (_, letter: string) => letter.toUpperCase()),
+    tags: name.split('/', 1),
+    summary,
+    description: callers[caller],
+    'x-caller': caller,
+    ...(caller === 'anyone'
+      ? { security: [] }
+      : { parameters: [{ $ref: '#/components/parameters/BodyHash' }] }),
+    requestBody: { required: true, content: cbor(request) },
+    responses: {
+      200: { description: 'Done', headers: timeHeader, content: cbor(response) },
+      ...errorResponses(),
+    },
+  }
+}
+
+function socket(): object {
+  const offer = `\`${SOCKET_PROTOCOL}\`, and the credential for this GET with an empty body`
+  return {
+    operationId: 'liveSocket',
+    tags: ['live'],
+    summary: "Opens a listener's WebSocket. It gets nothing until live/subscribe names it.",
+    description: callers.guest,
+    security: [],
+    parameters: [
+      { name: 'listener', in: 'path', required: true, schema: convert(Id) },
+      {
+        name: 'Sec-WebSocket-Protocol',
+        in: 'header',
+        required: true,
+        description: offer,
+        schema: { type: 'string' },
+      },
+    ],
+    responses: {
+      101: {
+        description: `Each binary message is one Signal. The text \`${PING}\` is answered with \`${PONG}\`, and any other message closes the socket.`,
+        content: { [CBOR_TYPE]: { schema: convert(Signal) } },
+      },
+      ...errorResponses(),
+    },
+  }
+}
+
+function errorResponses(): object {
+  return Object.fromEntries(
+    errorsByStatus.map(([status]) => [status, { $ref: `#/components/responses/Error${status}` }]),
+  )
+}
+
+function components(): object {
+  const responses = errorsByStatus.map(([status, errors]) => [
+    `Error${status}`,
+    {
+      description: errors.map(([code]) => `\`${code}\``).join(', '),
+      headers: timeHeader,
+      content: { 'application/json': { schema: convert(ErrorBody) } },
+    },
+  ])
+  return {
+    schemas: toJsonSchema(Id, conversion).$defs,
+    responses: Object.fromEntries(responses),
+    headers: {
+      Time: { description: "The edge's clock, in ms since 1970", schema: convert(Count) },
+    },
+    parameters: {
+      BodyHash: {
+        name: BODY_HASH_HEADER,
+        in: 'header',
+        description: "The body's SHA-256. Without it, the limit is `strangerRequestBytes`.",
+        schema: convert(Hex256),
+      },
+    },
+    securitySchemes: {
+      signature: {
+        type: 'http',
+        scheme: CREDENTIAL_SCHEME.trim(),
+        description: 'An Ed25519 signature over the method, host, path, time and body hash.',
+      },
+    },
+  }
+}
+
+function convert(schema: Schema<unknown>): JsonSchema {
+  const { $schema: _dialect, $defs: _named, ...converted } = toJsonSchema(schema, conversion)
+  return converted
+}
