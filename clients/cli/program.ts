@@ -5,7 +5,10 @@ import { bridgeCommands } from './commands/bridge.ts'
 import { devCommand } from './commands/dev.ts'
 import { mailCommands } from './commands/mail.ts'
 import { outboxCommands } from './commands/outbox.ts'
+import { presenceCommands } from './commands/presence.ts'
 import { ringCommands } from './commands/ring.ts'
+import { topicCommands } from './commands/topic.ts'
+import { watchCommand } from './commands/watch.ts'
 import { addHomeOptions } from './home.ts'
 
 /** Every group is loaded on each run, so a heavy module is imported inside the action using it. */
@@ -14,6 +17,9 @@ const groups: ((program: Command) => void)[] = [
   devCommand,
   accountCommands,
   mailCommands,
+  watchCommand,
+  topicCommands,
+  presenceCommands,
   bridgeCommands,
   outboxCommands,
   ringCommands,
