@@ -1,4 +1,4 @@
-import { DEAD_TAG } from '#shared/api/queues'
+import { DEAD_TAG, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import { randomId } from '#shared/bytes'
 import { encode } from '#shared/cbor'
 import { hasCode, RingpostError } from '#shared/errors'
@@ -11,7 +11,7 @@ import { Turns } from '../waiting.ts'
 import { lineOf } from './drafts.ts'
 import type { Entry, Line } from './entries.ts'
 import { Leases, type Ticket } from './leases.ts'
-import { QueueMessage } from './message.ts'
+import { type QueueEntry, QueueMessage } from './message.ts'
 import type { Producer } from './producer.ts'
 import { type Delivered, Reader } from './reader.ts'
 
@@ -59,21 +59,27 @@ export class Consumer {
   pop(count: number, leaseMs: number): Promise<Popped> {
     return this.#turns.take(async () => {
       for (;;) {
-        const popped = await this.#onLine((line) => this.#popOnce(line, count, leaseMs))
+        const popped = await this.onLine((line) => this.#popOnce(line, count, leaseMs))
         if (popped) return popped
       }
     })
   }
 
-  peek(count: number): Promise<Delivered[]> {
+  /** Looks past the batches that can't be read, as a pop would. */
+  peek(count: number): Promise<QueueEntry[]> {
     const { session, store } = this.#parts
-    return this.#onLine(async (line) => {
-      const deliveries = await session.connection.call('queues/peek', {
-        queue: line.queue,
-        tag: line.tag,
-        count,
-      })
-      return new Reader(session, store).read(line, deliveries)
+    return this.onLine(async (line) => {
+      const { queue, tag } = line
+      for (let after: string | undefined; ; ) {
+        const answer = await session.connection.call('queues/peek', { queue, tag, count, after })
+        const delivered = await new Reader(session, store).read(line, answer)
+        const shown = delivered.flatMap(({ read }) =>
+          read instanceof RingpostError ? [] : read.shown,
+        )
+        const last = delivered.at(-1)?.batch.id ?? ''
+        if (shown.length > 0 || last <= (after ?? '')) return shown
+        after = last
+      }
     })
   }
 
@@ -84,7 +90,7 @@ export class Consumer {
   }
 
   /** The queue may have been deleted and made again since we last looked. */
-  async #onLine<T>(work: (line: Line) => Promise<T>): Promise<T> {
+  async onLine<T>(work: (line: Line) => Promise<T>): Promise<T> {
     const { session, name } = this.#parts
     const line = await lineOf(session, name, this.#tag)
     return work(line).catch(async (error: unknown) => {
@@ -134,18 +140,29 @@ export class Consumer {
   }
 
   async #sort(line: Line, items: (Delivered & { ticket: Ticket })[]): Promise<Taken[]> {
-    const most =
-      (line.tag !== DEAD_TAG && (await line.share.policy()).queue?.maxAttempts) || Infinity
+    const isReply = line.tag.startsWith(REPLY_TAG_PREFIX)
+    const counted = !isReply && line.tag !== DEAD_TAG
+    const most = (counted && (await line.share.policy()).queue?.maxAttempts) || Infinity
     const dead = items.filter(
       ({ read, attempt }) => read instanceof RingpostError || attempt > most,
     )
-    await Promise.all(dead.map((item) => this.#bury(item, most)))
+    await Promise.all(
+      dead.map(async (item, at) => {
+        const before = dead[at - 1]
+        const repeat = before?.batch === item.batch && before.read instanceof RingpostError
+        // Whoever reads replies may have no right to the dead letters.
+        if (!isReply) await this.#bury(item, most, !repeat)
+        await this.leases.acknowledge(item.ticket)
+      }),
+    )
 
     // An entry takes its last chance alone, so one that crashes its consumer takes no others with it.
     const live = dead.length === 0 ? items : items.filter((item) => !dead.includes(item))
     const lastChance = live.findIndex(({ attempt }) => attempt === most)
     const kept = lastChance < 0 ? live.length : Math.max(1, lastChance)
     await this.giveBack(live.slice(kept).map(({ ticket }) => ticket))
+    // Nor those that were dealt with just before it, whose acknowledgements are on their way.
+    if (lastChance === 0) await this.leases.idle()
     return live
       .slice(0, kept)
       .flatMap(({ read, ticket }) =>
@@ -162,7 +179,7 @@ export class Consumer {
       store,
       reply: (replyTo, value) =>
         producer.push({
-          entry: { value: encode(value), replyTo },
+          entry: { value, replyTo },
           tag: replyTo.tag,
           delay: 0,
           expiresIn: REPLY_LIFE_MS,
@@ -171,10 +188,11 @@ export class Consumer {
     return { message, ticket, entry }
   }
 
-  /** The dead letter is safe, in the ring or the outbox, before the entry is acknowledged. */
+  /** Resolves once the dead letter is safe, in the ring or the outbox. */
   async #bury(
-    { batch, index, attempt, read, ticket }: Delivered & { ticket: Ticket },
+    { batch, index, attempt, read }: Delivered,
     most: number,
+    withBatch: boolean,
   ): Promise<void> {
     const unreadable = read instanceof RingpostError
     const reason = unreadable
@@ -186,9 +204,8 @@ export class Consumer {
       sender: nameOf(batch.by.account ?? ''),
     }
     const entry: Entry = unreadable
-      ? { value: encode(batch.signed), dead }
+      ? { value: encode(withBatch ? batch.signed : null), dead }
       : { ...read.entry, dead }
     await this.#parts.producer.push({ entry, tag: DEAD_TAG, delay: 0, expiresIn: null })
-    await this.leases.acknowledge(ticket)
   }
 }

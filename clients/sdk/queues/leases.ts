@@ -30,7 +30,12 @@ interface Revision {
   ticket: Ticket
   ms: number
   unseen: boolean
+  /** In whose name the entry is then held. */
+  consumer: string
 }
+
+/** Holds what was released with a delay, which is thereby hidden from its last consumer too. */
+const NOBODY = '0'.repeat(32)
 
 const atMost = (items: unknown[]): number => Math.min(items.length, limits.entriesPerPop)
 
@@ -44,8 +49,6 @@ export class Leases {
     (revisions) => this.#revise(revisions),
     atMost,
   )
-  /** A release with a delay must go on hiding its entry from this consumer too. */
-  readonly #resting = new Map<string, number>()
 
   constructor(session: Session, consumer: string) {
     this.#session = session
@@ -58,9 +61,7 @@ export class Leases {
     for (const lease of this.#held) {
       if (![...lease.open].some(({ expires }) => expires > now)) this.#held.delete(lease)
     }
-    for (const [id, until] of this.#resting) if (until <= now) this.#resting.delete(id)
-    const ids = new Set([...[...this.#held].map(({ id }) => id), ...this.#resting.keys()])
-    if (ids.size <= limits.entriesPerPop) return [...ids]
+    if (this.#held.size <= limits.entriesPerPop) return [...this.#held].map(({ id }) => id)
     throw new RingpostError(
       'limit_exceeded',
       `A consumer can hold entriesPerPop (${limits.entriesPerPop}) leases at once. Acknowledge some`,
@@ -80,19 +81,17 @@ export class Leases {
 
   async extend(ticket: Ticket, ms: number): Promise<void> {
     const expires = Date.now() + ms
-    await this.#revisions.add({ ticket, ms, unseen: false })
+    await this.#revisions.add({ ticket, ms, unseen: false, consumer: this.#consumer })
     ticket.expires = expires
     this.#held.add(ticket.lease)
   }
 
   async release(ticket: Ticket, delay: number, unseen = false): Promise<void> {
-    const { lease } = ticket
+    const consumer = delay > 0 ? NOBODY : this.#consumer
     try {
-      await this.#revisions.add({ ticket, ms: delay, unseen })
-      if (delay > 0)
-        this.#resting.set(lease.id, Math.max(this.#resting.get(lease.id) ?? 0, Date.now() + delay))
+      await this.#revisions.add({ ticket, ms: delay, unseen, consumer })
     } finally {
-      lease.open.delete(ticket)
+      ticket.lease.open.delete(ticket)
     }
   }
 
@@ -113,7 +112,7 @@ export class Leases {
     const results = new Map<Revision, PromiseSettledResult<void>>()
     const alike = groupBy(
       revisions,
-      ({ ticket, ms, unseen }) => `${ticket.lease.id} ${ms} ${unseen}`,
+      ({ ticket, ms, unseen, consumer }) => `${ticket.lease.id} ${ms} ${unseen} ${consumer}`,
     )
     // Numbered in the order of the calls, so that a later revision of an entry wins.
     for (const group of inGroups(alike.values(), { count: 8 })) {
@@ -128,17 +127,11 @@ export class Leases {
   }
 
   async #sendRevision(revisions: Revision[]): Promise<Pick[]> {
-    const { ticket, ms, unseen } = revisions[0] as Revision
+    const { ticket, ms, unseen, consumer } = revisions[0] as Revision
     const { lease } = ticket
     const { queue, tag } = lease.line
     const picks = picksOf(revisions.map((it) => it.ticket))
-    const terms = {
-      consumer: this.#consumer,
-      lease: lease.id,
-      revision: ++lease.revision,
-      ms,
-      unseen,
-    }
+    const terms = { consumer, lease: lease.id, revision: ++lease.revision, ms, unseen }
     const { covered } = await this.#session.connection.call('queues/revise', {
       queue,
       tag,

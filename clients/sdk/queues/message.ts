@@ -1,5 +1,7 @@
+import * as v from 'valibot'
 import { BEARER } from '#shared/block'
-import { RingpostError } from '#shared/errors'
+import { decode, encode } from '#shared/cbor'
+import { messageOf, RingpostError } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { Count, parse } from '#shared/schema'
 import type { Sender } from '../sender.ts'
@@ -13,7 +15,7 @@ export interface QueueEntry<T = unknown> extends Sender {
   id: string
   value: T
   time: number
-  /** On a dead letter: why it is one. If it could not be read, `value` is its batch's raw bytes. */
+  /** On a dead letter: why it is one. If it could not be read, see `deadLetters`. */
   deadLetter?: DeadLetter
 }
 
@@ -22,7 +24,7 @@ export interface MessageParts {
   entry: Entry
   leases: Leases
   store: Store
-  reply(to: NonNullable<Entry['replyTo']>, value: unknown): Promise<unknown>
+  reply(to: NonNullable<Entry['replyTo']>, value: Uint8Array): Promise<unknown>
 }
 
 /** An entry that is leased to this consumer. Unless it is acknowledged, it will be delivered again. */
@@ -85,7 +87,7 @@ export class QueueMessage<T = unknown> implements QueueEntry<T> {
   async reply(value: unknown): Promise<void> {
     const { entry, reply } = this.#parts
     if (!entry.replyTo) throw new RingpostError('malformed', 'The entry is not a request')
-    await reply(entry.replyTo, value)
+    await reply(entry.replyTo, encodeValue(value))
     await this.ack()
   }
 
@@ -102,4 +104,19 @@ export class QueueMessage<T = unknown> implements QueueEntry<T> {
 export function leaseLength(ms: number): number {
   checkLimit('leaseMs', ms, 'The lease')
   return parse(Count, Math.ceil(ms), 'the length of the lease')
+}
+
+/** A value that no consumer could decode is refused here. */
+export function encodeValue(value: unknown): Uint8Array {
+  try {
+    const encoded = encode(value)
+    if (typeof value !== 'string' && !(value instanceof Uint8Array))
+      decode(v.unknown(), encoded, 'the value')
+    return encoded
+  } catch (cause) {
+    if (cause instanceof RingpostError) throw cause
+    throw new RingpostError('malformed', `The value can't be put in a queue: ${messageOf(cause)}`, {
+      cause,
+    })
+  }
 }

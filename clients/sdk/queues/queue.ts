@@ -1,15 +1,13 @@
-import * as v from 'valibot'
 import { DEAD_TAG, type QueueReport, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import { Tag } from '#shared/batch'
-import { decode, encode } from '#shared/cbor'
-import { messageOf, RingpostError } from '#shared/errors'
+import { RingpostError } from '#shared/errors'
 import { SECOND } from '#shared/limits'
 import { Count, parse, upTo } from '#shared/schema'
 import { eachPage } from '../paging.ts'
 import { abortable } from '../waiting.ts'
 import { Consumer, type ConsumerParts } from './consumer.ts'
-import { lineOf, type Pushed } from './drafts.ts'
-import { leaseLength, type QueueEntry, type QueueMessage } from './message.ts'
+import type { Pushed } from './drafts.ts'
+import { encodeValue, leaseLength, type QueueEntry, type QueueMessage } from './message.ts'
 import type { PushResult } from './producer.ts'
 import { Requests } from './requests.ts'
 import { streamOf } from './stream.ts'
@@ -24,7 +22,7 @@ const Delay = upTo('delayMs')
 export interface PushOptions {
   /** Milliseconds before it can be popped. */
   delay?: number
-  /** Milliseconds after which it is dropped, if it is still there. */
+  /** Milliseconds from now after which it is dropped, if it is still there. */
   expiresIn?: number
   /** Ends the wait. The entry may still be pushed. */
   signal?: AbortSignal
@@ -58,7 +56,10 @@ export class Queue<T = unknown> {
     this.#lines = lines.set(tag, this as Queue)
   }
 
-  /** The entries that were given up on, as a queue of their own. */
+  /**
+   * The entries that were given up on, as a queue of their own. Of the unreadable ones that a pop
+   * finds in one batch, the first has that batch's raw bytes for its value, and the others null.
+   */
   get deadLetters(): Queue {
     return this.#line(DEAD_TAG)
   }
@@ -90,13 +91,9 @@ export class Queue<T = unknown> {
     count?: number
     signal?: AbortSignal
   } = {}): Promise<QueueEntry<T>[]> {
-    const delivered = await abortable(
-      this.#consumer.peek(parse(PopCount, count, 'the count')),
-      signal,
-    )
-    return delivered.flatMap(({ read }) =>
-      read instanceof RingpostError ? [] : (read.shown as QueueEntry<T>),
-    )
+    signal?.throwIfAborted()
+    const peeking = this.#consumer.peek(parse(PopCount, count, 'the count'))
+    return (await abortable(peeking, signal)) as QueueEntry<T>[]
   }
 
   /** Leases up to `count` entries. With `wait`, it waits that long for the first. */
@@ -118,10 +115,14 @@ export class Queue<T = unknown> {
 
   /**
    * For `for await`. A message is acknowledged when the loop's body ends without having settled it,
-   * and released if the body throws or breaks. The loop ends once nothing has come for `wait`.
+   * and released if the body throws or breaks. The loop ends once nothing has come for `wait`,
+   * or after `count` messages.
    */
-  consume(options: PopOptions & { prefetch?: number } = {}): AsyncGenerator<QueueMessage<T>> {
+  consume(
+    options: PopOptions & { prefetch?: number; count?: number } = {},
+  ): AsyncGenerator<QueueMessage<T>> {
     const {
+      count = Infinity,
       prefetch = DEFAULT_PREFETCH,
       lease = DEFAULT_LEASE_MS,
       wait = Infinity,
@@ -129,6 +130,7 @@ export class Queue<T = unknown> {
     } = options
     const terms = {
       prefetch: parse(PopCount, prefetch, 'the prefetch'),
+      count: count === Infinity ? count : parse(Count, count, 'the count'),
       leaseMs: leaseOf(lease),
       waitMs: waitOf(wait),
       signal,
@@ -141,23 +143,27 @@ export class Queue<T = unknown> {
   }
 
   /** Roughly how many entries are unacknowledged, and which nodes hold them. */
-  async inspect(): Promise<QueueReport> {
-    const { session, name } = this.#parts
-    const { queue, tag } = await lineOf(session, name, this.#tag)
-    return session.connection.call('queues/inspect', { queue, tag })
+  inspect({ signal }: { signal?: AbortSignal } = {}): Promise<QueueReport> {
+    const { connection } = this.#parts.session
+    const asking = this.#consumer.onLine(({ queue, tag }) =>
+      connection.call('queues/inspect', { queue, tag }, signal),
+    )
+    return abortable(asking, signal)
   }
 
   /** Repairs its replicas now, rather than leave that to the Menders. Returns the copies made. */
-  async fix(): Promise<number> {
-    const { session, name } = this.#parts
-    const { queue } = await lineOf(session, name, this.#tag)
-    let total = 0
-    await eachPage(async (after) => {
-      const { copied, next } = await session.connection.call('queues/fix', { queue, after })
-      total += copied
-      return next
+  fix({ signal }: { signal?: AbortSignal } = {}): Promise<number> {
+    const { connection } = this.#parts.session
+    const fixing = this.#consumer.onLine(async ({ queue }) => {
+      let total = 0
+      await eachPage(async (after) => {
+        const { copied, next } = await connection.call('queues/fix', { queue, after }, signal)
+        total += copied
+        return next
+      })
+      return total
     })
-    return total
+    return abortable(fixing, signal)
   }
 
   #line(tag: string): Queue {
@@ -166,27 +172,18 @@ export class Queue<T = unknown> {
 
   #pushed(value: T, { delay = 0, expiresIn, signal }: PushOptions): Pushed {
     signal?.throwIfAborted()
+    if (expiresIn !== undefined && expiresIn <= delay) {
+      throw new RingpostError(
+        'malformed',
+        'The entry would expire before it could be popped. Its expiry counts from the push, not from the end of its delay',
+      )
+    }
     return {
       entry: { value: encodeValue(value) },
       tag: this.#tag,
       delay: delay === 0 ? 0 : parse(Delay, Math.ceil(delay), 'the delay'),
       expiresIn: expiresIn === undefined ? null : parse(Delay, Math.ceil(expiresIn), 'the expiry'),
     }
-  }
-}
-
-/** A value that no consumer could decode is refused here. */
-function encodeValue(value: unknown): Uint8Array {
-  try {
-    const encoded = encode(value)
-    if (typeof value !== 'string' && !(value instanceof Uint8Array))
-      decode(v.unknown(), encoded, 'the value')
-    return encoded
-  } catch (cause) {
-    if (cause instanceof RingpostError) throw cause
-    throw new RingpostError('malformed', `The value can't be put in a queue: ${messageOf(cause)}`, {
-      cause,
-    })
   }
 }
 

@@ -6,6 +6,7 @@ import { WaitingPop } from './waiting-pop.ts'
 
 export interface StreamOptions {
   prefetch: number
+  count: number
   leaseMs: number
   waitMs: number
   signal: AbortSignal | undefined
@@ -22,29 +23,37 @@ export async function* streamOf(
 ): AsyncGenerator<QueueMessage> {
   const { prefetch, leaseMs, waitMs, signal } = options
   const popper = new WaitingPop(session, consumer)
+  let reported: unknown
+  // One failed request fails every message in it.
   const report = (error: unknown): void => {
-    if (error instanceof RingpostError) session.warn(error)
+    if (error !== reported && error instanceof RingpostError) session.warn(error)
+    reported = error
   }
   let inHand: Taken[] = []
   let current: Taken | undefined
   const keeper = setInterval(() => {
     for (const { message } of [...(current ? [current] : []), ...inHand]) {
-      if (!message.settled && message.expires < Date.now() + leaseMs / 2)
-        message.extend(leaseMs).catch(report)
+      if (message.settled || message.expires >= Date.now() + leaseMs / 2) continue
+      message.extend(leaseMs).catch((error: unknown) => {
+        if (!message.settled) report(error)
+      })
     }
   }, leaseMs / 4)
 
   try {
-    for (;;) {
+    for (let left = options.count; left > 0; ) {
       if (inHand.length === 0)
-        inHand = (await popper.pop(prefetch, leaseMs, waitMs, signal)).reverse()
+        inHand = (await popper.pop(Math.min(prefetch, left), leaseMs, waitMs, signal)).reverse()
       signal?.throwIfAborted()
       current = inHand.pop()
       if (!current) return
-      // If the lease could not be kept up, the entry may be someone else's by now.
       if (current.message.expires > Date.now()) {
         yield current.message
         current.message.ack().catch(report)
+        left--
+      } else {
+        // It may be someone else's by now, and those behind it must not overtake it.
+        await consumer.giveBack([current, ...inHand.splice(0)].map(({ ticket }) => ticket))
       }
       current = undefined
     }

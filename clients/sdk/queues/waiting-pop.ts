@@ -8,6 +8,8 @@ import type { Consumer, Taken } from './consumer.ts'
 
 /** However soon the edge says to look again. */
 const SHORTEST_SLEEP_MS = 10
+/** How often to look again after the deadline, while the edge says that entries are due. */
+const LAST_LOOKS = 3
 
 /** Pops that wait for entries. It subscribes on first finding none, and stays so until `close`. */
 export class WaitingPop {
@@ -29,11 +31,16 @@ export class WaitingPop {
     signal?: AbortSignal,
   ): Promise<Taken[]> {
     const deadline = Date.now() + waitMs
-    for (let failures = 0; ; ) {
+    for (let failures = 0, lastLooks = 0; ; ) {
       let sleepMs: number
       try {
         const { taken, queue, dueIn } = await this.#popOrGiveBack(count, leaseMs, signal)
-        if (taken.length > 0 || Date.now() >= deadline) return taken
+        if (taken.length > 0) return taken
+        if (Date.now() >= deadline) {
+          // Losing races to other consumers does not make the queue empty.
+          if (dueIn <= 0 && lastLooks++ < LAST_LOOKS) continue
+          return taken
+        }
         // The bell rings once the subscription stands, so a push that raced it is found then.
         this.#watch(queue)
         sleepMs = Math.max(dueIn, SHORTEST_SLEEP_MS)
