@@ -6,6 +6,7 @@ import { devCommand } from './commands/dev.ts'
 import { mailCommands } from './commands/mail.ts'
 import { outboxCommands } from './commands/outbox.ts'
 import { presenceCommands } from './commands/presence.ts'
+import { queueCommands } from './commands/queue.ts'
 import { ringCommands } from './commands/ring.ts'
 import { topicCommands } from './commands/topic.ts'
 import { watchCommand } from './commands/watch.ts'
@@ -21,6 +22,7 @@ const groups: ((program: Command) => void)[] = [
   topicCommands,
   presenceCommands,
   bridgeCommands,
+  queueCommands,
   outboxCommands,
   ringCommands,
 ]
