@@ -1,4 +1,6 @@
 import * as v from 'valibot'
+import { randomId } from '#shared/bytes'
+import { groupBy } from '#shared/collections'
 import { Position } from '#shared/log'
 import { Bytes } from '#shared/schema'
 import type { Vault } from '../local/vault.ts'
@@ -10,7 +12,12 @@ export interface Step {
   end: Position
 }
 
-const Checkpoint = v.object({ saved: Bytes })
+interface Checkpoint {
+  add(piece: Uint8Array): Promise<void>
+  finish(): Promise<void>
+}
+
+const Piece = v.object({ piece: Bytes })
 const Segment = v.object({ steps: v.array(v.object({ frame: Frame, end: Position })) })
 
 /** A log on this device: a checkpoint of its state, and the verified frames since. */
@@ -31,10 +38,7 @@ export class LogCache<State, Record> {
   async load(): Promise<void> {
     const projection = this.#projection
     this.seenEmpty = (await this.#vault.get(`${this.#prefix}empty`, v.object({}))) !== undefined
-    const checkpoint = await this.#vault.get(`${this.#prefix}checkpoint`, Checkpoint)
-    if (checkpoint && projection.restore(checkpoint.saved)) {
-      this.#checkpoint = { weight: projection.weight, bytes: checkpoint.saved.length }
-    }
+    await this.#loadCheckpoint()
     // Other processes write here too, so segments may overlap or leave gaps.
     for (const key of await this.#segmentKeys()) {
       for (const { frame, end } of (await this.#vault.get(key, Segment))?.steps ?? []) {
@@ -49,39 +53,75 @@ export class LogCache<State, Record> {
     await this.#vault.set(`${this.#prefix}empty`, {})
   }
 
-  /** Records steps that were just applied. With `jumped`, they do not follow on from the cache. */
-  async record(steps: Step[], jumped: boolean): Promise<void> {
+  /** Records steps that were just applied. With `more`, others are about to follow. */
+  async record(steps: Step[], { more = false } = {}): Promise<void> {
     const projection = this.#projection
     const [first] = steps
     if (this.seenEmpty) await this.#vault.delete(`${this.#prefix}empty`)
     this.seenEmpty = false
     if (!projection.whole) return
-    if (
-      jumped ||
-      isWorthSaving(projection.weight - this.#checkpoint.weight, this.#checkpoint.bytes)
-    ) {
-      await this.#saveCheckpoint()
+    const { weight, bytes } = this.#checkpoint
+    if (!more && isWorthSaving(projection.weight - weight, bytes)) {
+      const checkpoint = this.startCheckpoint(projection.position)
+      for (const piece of projection.save()) await checkpoint.add(piece)
+      await checkpoint.finish()
     } else if (first) {
       await this.#vault.set(this.#segmentKey(first.end.count), { steps })
     }
   }
 
-  async #saveCheckpoint(): Promise<void> {
-    const { position, weight } = this.#projection
-    const saved = this.#projection.save()
-    await this.#vault.set(`${this.#prefix}checkpoint`, { saved })
-    this.#checkpoint = { weight, bytes: saved.length }
-    const covered = (await this.#segmentKeys()).filter(
-      (key) => key <= this.#segmentKey(position.count),
-    )
-    for (const key of covered) await this.#vault.delete(key)
+  /** Finish it when the projection stands at `count`. One that is cut short is never loaded. */
+  startCheckpoint({ count }: Position): Checkpoint {
+    const start = `${this.#prefix}checkpoints/${sortable(count)}`
+    const name = `${start}-${randomId()}`
+    let [pieces, bytes] = [0, 0]
+    return {
+      add: (piece) => {
+        bytes += piece.length
+        return this.#vault.set(`${name}-${sortable(pieces++)}`, { piece })
+      },
+      finish: async () => {
+        this.#checkpoint = { weight: this.#projection.weight, bytes }
+        const older = (await this.#checkpointKeys()).filter((key) => key < start)
+        const covered = (await this.#segmentKeys()).filter((key) => key <= this.#segmentKey(count))
+        for (const key of [...older, ...covered]) await this.#vault.delete(key)
+      },
+    }
+  }
+
+  async #loadCheckpoint(): Promise<void> {
+    const vault = this.#vault
+    let bytes = 0
+    async function* read(keys: string[]): AsyncGenerator<Uint8Array> {
+      bytes = 0
+      for (const key of keys) {
+        const saved = await vault.get(key, Piece)
+        if (!saved) return
+        bytes += saved.piece.length
+        yield saved.piece
+      }
+    }
+    const checkpoints = groupBy(await this.#checkpointKeys(), (key) => key.replace(/\d+$/, ''))
+    for (const keys of [...checkpoints.values()].reverse()) {
+      if (!(await this.#projection.restore(read(keys)))) continue
+      this.#checkpoint = { weight: this.#projection.weight, bytes }
+      return
+    }
+  }
+
+  #checkpointKeys(): Promise<string[]> {
+    return this.#vault.keys(`${this.#prefix}checkpoints/`)
   }
 
   #segmentKey(count: number): string {
-    return `${this.#prefix}since/${String(count).padStart(12, '0')}`
+    return `${this.#prefix}since/${sortable(count)}`
   }
 
   #segmentKeys(): Promise<string[]> {
     return this.#vault.keys(`${this.#prefix}since/`)
   }
+}
+
+function sortable(count: number): string {
+  return String(count).padStart(12, '0')
 }

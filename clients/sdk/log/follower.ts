@@ -1,6 +1,7 @@
 import { inGroups } from '#shared/collections'
 import { hasCode, messageOf, RingpostError } from '#shared/errors'
 import type { Head, Locator } from '#shared/head'
+import { limits } from '#shared/limits'
 import { advance, framesFrom, type Position } from '#shared/log'
 import { parse } from '#shared/schema'
 import type { Scope } from '#shared/signature'
@@ -11,7 +12,11 @@ import { type Frame, type LogAccess, openFrame } from './frames.ts'
 import type { Projection } from './projection.ts'
 import { LogContent, type Snapshot, type Snapshots } from './snapshots.ts'
 
-const FRAMES_AT_ONCE = 256
+const OPENED_AT_ONCE = {
+  count: 256,
+  weight: 2 * limits.frameBytes,
+  weigh: ({ sealed }: Link): number => sealed.length,
+}
 
 export interface LogParts<State, Record> {
   session: Session
@@ -60,11 +65,12 @@ export class Follower<State, Record> {
       return this.#save(() => this.#cache.recordEmpty())
     }
     const content = await this.#checkHead(head, seen)
-    const afterSnapshot = await this.#startFromSnapshot(content, seen?.position)
-    const links =
-      afterSnapshot ?? (await this.#linksTo(content, projection.position, seen?.position))
-    const steps: Step[] = []
-    for (const group of inGroups(links, { count: FRAMES_AT_ONCE })) {
+    const groups = await this.#startFor(content, seen?.position)
+    let steps: Step[] = []
+    // Each group is let go as soon as it has been applied.
+    for (let group = groups.shift(); group; group = groups.shift()) {
+      if (steps.length > 0) await this.#save(() => this.#cache.record(steps, { more: true }))
+      steps = []
       const opened = await Promise.all(
         group.map(async (link) => ({ ...link, frame: await this.#open(link) })),
       )
@@ -73,21 +79,21 @@ export class Follower<State, Record> {
         this.#report(projection.apply(frame, end), end)
       }
     }
-    await this.#arrive(head, steps, afterSnapshot !== undefined)
+    await this.#arrive(head, steps)
   }
 
   /** For frames that this device has just written, which need no checking. */
   async followOwn(head: Head, steps: Step[]): Promise<void> {
     for (const { frame, end } of steps) this.#report(this.#parts.projection.apply(frame, end), end)
-    await this.#arrive(head, steps, false)
+    await this.#arrive(head, steps)
   }
 
-  async #arrive(head: Head, steps: Step[], jumped: boolean): Promise<void> {
+  async #arrive(head: Head, steps: Step[]): Promise<void> {
     const { session, projection } = this.#parts
     this.head = head
     await Promise.all([
       this.#save(() => session.heads.remember(head, projection.position)),
-      this.#save(() => this.#cache.record(steps, jumped)),
+      this.#save(() => this.#cache.record(steps)),
     ])
   }
 
@@ -116,29 +122,39 @@ export class Follower<State, Record> {
   }
 
   /**
-   * A device with nothing cached starts from the snapshot rather than the first record. Returns the
-   * frames after it, if it could. The chain is checked first, so that a fork's state is never shown.
+   * The frames to apply, in groups. A device with nothing cached starts from the snapshot rather
+   * than the first record. The chain is checked first, so that a fork's state is never shown.
    */
-  async #startFromSnapshot(log: LogContent, seen?: Position): Promise<Link[] | undefined> {
+  async #startFor(log: LogContent, seen?: Position): Promise<Link[][]> {
     const { projection, access } = this.#parts
-    if (!log.snapshot || access.shared || projection.position.count > 0) return undefined
-    const [saved, links] = await Promise.all([
-      this.#fetchSnapshot(log.snapshot),
-      this.#linksTo(log, log.snapshot, seen),
-    ])
-    return saved && projection.restore(saved) ? links : undefined
+    if (log.snapshot && !access.shared && projection.position.count === 0) {
+      const links = await this.#linksTo(log, log.snapshot, seen)
+      if (await this.#restore(log.snapshot)) return inGroups(links, OPENED_AT_ONCE)
+    }
+    return inGroups(await this.#linksTo(log, projection.position, seen), OPENED_AT_ONCE)
   }
 
-  async #fetchSnapshot(snapshot: Snapshot): Promise<Uint8Array | undefined> {
-    const { snapshots, session } = this.#parts
+  /** The pieces go into the cache as they pass, which spares encoding the state again. */
+  async #restore(snapshot: Snapshot): Promise<boolean> {
+    const { snapshots, session, projection } = this.#parts
+    const checkpoint = this.#cache.startCheckpoint(snapshot)
+    const save = (piece: Uint8Array): Promise<void> => this.#save(() => checkpoint.add(piece))
+    async function* pieces(): AsyncGenerator<Uint8Array> {
+      for await (const piece of snapshots.fetch(snapshot)) {
+        yield piece
+        await save(piece)
+      }
+    }
     try {
-      return await snapshots.fetch(snapshot)
+      const restored = await projection.restore(pieces())
+      if (restored) await this.#save(checkpoint.finish)
+      return restored
     } catch (error) {
       if (!hasCode(error, 'missing_block', 'damaged_block', 'undecryptable', 'malformed'))
         throw error
       // The records are all still there.
       session.warn(error)
-      return undefined
+      return false
     }
   }
 

@@ -12,7 +12,7 @@ import type { Step } from './cache.ts'
 import { Follower, type LogParts } from './follower.ts'
 import { type EncodedRecord, type LogAccess, sealFrame } from './frames.ts'
 import { type LogType, Projection } from './projection.ts'
-import { LogContent, type Snapshot, Snapshots } from './snapshots.ts'
+import { LogContent, Snapshots } from './snapshots.ts'
 
 const MAX_RACES = 64
 const RECORDS_PER_FRAME = 4096
@@ -35,7 +35,7 @@ export class Log<State, Record> {
   ) {
     const { authority } = session
     const scope = { label: 'record', authority, address: addressOf(authority, locator) }
-    const snapshots = new Snapshots(store, access, scope)
+    const snapshots = new Snapshots(session, store, access, scope)
     this.locator = locator
     this.#parts = { session, locator, scope, access, snapshots, projection: new Projection(type) }
     this.#follower = new Follower(this.#parts)
@@ -161,13 +161,14 @@ export class Log<State, Record> {
     // After a failure halfway through catching up, the two may be out of step.
     if (before.chain !== projection.position.chain) return this.#catchUp().then(() => false)
     const { frames, steps } = await this.#seal(records)
-    const snapshot = await snapshots.next(projection, before.snapshot)
+    const snapshot = await snapshots.next(before)
     const content = { ...(await extendLog(before, frames)).log, snapshot }
 
-    const { won, head, seen } = await session.heads.write({ locator, base, content, frames })
+    const writing = session.heads.write({ locator, base, content, frames })
+    await Promise.allSettled([writing, snapshots.tend(projection, before.snapshot, snapshot)])
+    const { won, head, seen } = await writing
     if (won && head.n === (base?.n ?? 0) + 1) await this.#follower.followOwn(head, steps)
     else await this.#follower.follow(head, seen)
-    if (snapshot !== before.snapshot) await this.#discard(won ? before.snapshot : snapshot)
     return won
   }
 
@@ -190,15 +191,6 @@ export class Log<State, Record> {
       steps.push({ frame, end })
     }
     return { frames, steps }
-  }
-
-  /** The write stands whether or not this works: at worst, some space stays in use. */
-  async #discard(snapshot: Snapshot | null): Promise<void> {
-    if (!snapshot) return
-    await this.#parts.snapshots.release(snapshot).catch((error: unknown) => {
-      if (!(error instanceof RingpostError)) throw error
-      this.#parts.session.warn(error)
-    })
   }
 }
 

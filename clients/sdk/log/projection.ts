@@ -1,13 +1,19 @@
 import * as v from 'valibot'
 import { decode, decodeVersioned, encodeVersioned } from '#shared/cbor'
+import { inGroups } from '#shared/collections'
 import { messageOf, RingpostError } from '#shared/errors'
 import { Position, START } from '#shared/log'
-import { Count, Id, type Schema } from '#shared/schema'
+import { Count, Id, parse, type Schema } from '#shared/schema'
 import { senderOf } from '../sender.ts'
 import type { Frame } from './frames.ts'
+import type { Pieces } from './pieces.ts'
+import { tighten } from './tighten.ts'
 
 /** Verifying a frame costs about as much as reading this many bytes. */
 const FRAME_WEIGHT = 4096
+/** About what it cost to replay an item that a later record removes. */
+const ITEM_WEIGHT = 512
+const ITEMS_PER_PIECE = 500
 
 export interface RecordInfo {
   /** The account that signed it, or `guest` and the id of a grant. */
@@ -27,9 +33,28 @@ export interface LogType<State, Record> {
   save(state: State): unknown
   /** The reverse of `save`. If it throws, the log is replayed from the start instead. */
   load(saved: unknown): State
+  /** For a state that grows large: the items that make it so, which `save` then leaves out. */
+  bulk?: Bulk<State>
 }
 
-const Saved = v.object({ position: Position, ids: v.array(Id), state: v.unknown(), weight: Count })
+/** Items are saved and loaded a few at a time, so that memory never holds the state twice. */
+export interface Bulk<State, Item = unknown> {
+  item: Schema<Item>
+  count(state: State): number
+  items(state: State): Iterable<Item>
+  /** Puts a saved item back, in the order of `items`. */
+  restore(state: State, item: Item): void
+}
+
+const FirstPiece = v.object({
+  position: Position,
+  ids: v.array(Id),
+  state: v.unknown(),
+  weight: Count,
+  itemCount: Count,
+})
+const LaterPiece = v.object({ items: v.array(v.unknown()) })
+type Loaded<State> = v.InferOutput<typeof FirstPiece> & { state: State }
 
 /** A log's state as of some position. */
 export class Projection<State, Record> {
@@ -38,7 +63,7 @@ export class Projection<State, Record> {
   position: Position = START
   /** The ids that records have been appended under. */
   ids = new Set<string>()
-  /** The work of replaying everything up to here, in bytes. */
+  /** The work that starting from here would save over replaying everything, in bytes. */
   weight = 0
   /** Once a record has been skipped, this state must not be saved for others to start from. */
   whole = true
@@ -56,24 +81,46 @@ export class Projection<State, Record> {
     return faults
   }
 
-  save(): Uint8Array {
-    const { position, weight } = this
-    return encodeVersioned({
-      position,
-      weight,
-      ids: [...this.ids],
-      state: this.type.save(this.state),
-    })
+  /** No frame may be applied until the last piece has been taken. */
+  *save(): Generator<Uint8Array> {
+    const { position, weight, type, state } = this
+    const [ids, itemCount] = [[...this.ids], this.#itemCount]
+    yield encodeVersioned({ position, weight, ids, itemCount, state: type.save(state) })
+    for (const items of inGroups(type.bulk?.items(state) ?? [], { count: ITEMS_PER_PIECE })) {
+      yield encodeVersioned({ items })
+    }
   }
 
-  /** Returns false, changing nothing, if the application can't read the saved state. */
-  restore(saved: Uint8Array): boolean {
-    try {
-      const { position, weight, ids, state } = decodeVersioned(Saved, saved, 'the saved state')
-      Object.assign(this, { state: this.type.load(state), position, weight, ids: new Set(ids) })
-      return true
-    } catch {
-      return false
+  /** Returns false, changing nothing, if pieces are missing or the application can't read them. */
+  async restore(pieces: Pieces): Promise<boolean> {
+    let loaded: Loaded<State> | undefined
+    for await (const piece of pieces) {
+      try {
+        if (loaded) this.#loadItems(loaded.state, piece)
+        else loaded = this.#loadFirst(piece)
+      } catch {
+        return false
+      }
+    }
+    if (!loaded || loaded.itemCount !== (this.type.bulk?.count(loaded.state) ?? 0)) return false
+    const { state, position, weight, ids } = loaded
+    Object.assign(this, { state, position, weight, ids: new Set(ids) })
+    return true
+  }
+
+  get #itemCount(): number {
+    return this.type.bulk?.count(this.state) ?? 0
+  }
+
+  #loadFirst(piece: Uint8Array): Loaded<State> {
+    const first = decodeVersioned(FirstPiece, piece, 'the saved state')
+    return { ...first, state: this.type.load(first.state) }
+  }
+
+  #loadItems(state: State, piece: Uint8Array): void {
+    const { bulk } = this.type
+    for (const item of decodeVersioned(LaterPiece, piece, 'the saved state').items) {
+      bulk?.restore(state, tighten(parse(bulk.item, item, 'the saved state')))
     }
   }
 
@@ -82,14 +129,17 @@ export class Projection<State, Record> {
     const faults: RingpostError[] = []
     this.weight += FRAME_WEIGHT
     for (const { id, value } of records) {
-      this.weight += value.length
+      const before = this.#itemCount
       if (id && this.ids.has(id)) continue
       if (id) this.ids.add(id)
       try {
-        this.type.apply(this.state, decode(this.type.record, value, 'the record'), info)
+        this.type.apply(this.state, tighten(decode(this.type.record, value, 'the record')), info)
       } catch (cause) {
         faults.push(new RingpostError('malformed', messageOf(cause), { cause }))
       }
+      // A record that adds an item costs no more to replay than the item would to load.
+      const removed = before - this.#itemCount
+      if (removed >= 0) this.weight += value.length + removed * ITEM_WEIGHT
     }
     return faults
   }
