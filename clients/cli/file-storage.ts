@@ -12,7 +12,7 @@ import {
 import { dirname, join, resolve } from 'node:path'
 import { newId, RingpostError, type Storage } from '#sdk'
 import { DAY } from '#shared/limits'
-import { hasErrno } from './errors.ts'
+import { hasErrno, UsageError } from './errors.ts'
 
 const KEY = /^[a-z0-9-]+(\/[a-z0-9-]+)*$/
 /** No key has a dot, so nothing in here is ever taken for a value. */
@@ -22,9 +22,11 @@ const MAX_ATTEMPTS = 10
 /** The SDK's storage as a folder, with a file for each key. It needs no locks. */
 export class FileStorage implements Storage {
   readonly directory: string
+  readonly cacheBytes: number | undefined
   #swept: Promise<void> | undefined
 
-  constructor(directory: string) {
+  constructor(directory: string, { cacheBytes = cacheSetting() } = {}) {
+    this.cacheBytes = cacheBytes
     this.directory = resolve(directory)
   }
 
@@ -90,6 +92,13 @@ export class FileStorage implements Storage {
       if (info && info.mtimeMs < Date.now() - DAY) await rm(join(folder, name), { force: true })
     }
   }
+}
+
+function cacheSetting(): number | undefined {
+  const typed = process.env.RINGPOST_CACHE_MB?.trim()
+  if (!typed) return undefined
+  if (/^\d{1,9}$/.test(typed)) return Number(typed) * 1e6
+  throw new UsageError(`RINGPOST_CACHE_MB is ${JSON.stringify(typed)}. Give a whole number`)
 }
 
 function isDurable(key: string): boolean {

@@ -1,3 +1,5 @@
+export const DEFAULT_CACHE_BYTES = 512 * 1024 * 1024
+
 /**
  * Where a device keeps its data. Keys are paths of `[a-z0-9-]` segments, and none is a parent of
  * another. Several processes may share one storage.
@@ -6,6 +8,8 @@
  * resolved. The value under `keys` holds the device's secrets, and all the others are encrypted.
  */
 export interface Storage {
+  /** How much data that was read from the store to keep under `cache/`. 512 MiB if not given. */
+  readonly cacheBytes?: number
   get(key: string): Promise<Uint8Array | undefined>
   /** Atomic: a reader gets the old value or the new one, whole. */
   set(key: string, value: Uint8Array): Promise<void>
@@ -16,7 +20,12 @@ export interface Storage {
 
 /** Storage that lasts as long as the object, for tests and short-lived clients. */
 export class MemoryStorage implements Storage {
+  readonly cacheBytes: number
   readonly #values = new Map<string, Uint8Array>()
+
+  constructor({ cacheBytes = DEFAULT_CACHE_BYTES / 8 } = {}) {
+    this.cacheBytes = cacheBytes
+  }
 
   async get(key: string): Promise<Uint8Array | undefined> {
     return this.#values.get(key)

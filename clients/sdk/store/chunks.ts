@@ -39,6 +39,8 @@ export interface Chunk extends BlockPointer {
   /** Where its content lies in the data. */
   start: number
   length: number
+  /** The size of all the data. */
+  dataSize: number
 }
 
 /** A chunk's key comes from its content or is random, so it never meets a second plaintext. */
@@ -76,7 +78,7 @@ export function chunksOf({ size, chunks }: Reference): Chunk[] {
   return chunks.map(({ handle, key }, index) => {
     const start = index * CHUNK_BYTES
     const length = Math.min(CHUNK_BYTES, size - start)
-    return { handle, key, start, length, size: boxSize(length) }
+    return { handle, key, start, length, size: boxSize(length), dataSize: size }
   })
 }
 

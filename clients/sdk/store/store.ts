@@ -5,6 +5,7 @@ import type { Self } from '../identity/self.ts'
 import type { Session } from '../session.ts'
 import { mapAhead } from '../waiting.ts'
 import type { Deposit } from './blocks.ts'
+import { ChunkCache } from './chunk-cache.ts'
 import {
   type Chunk,
   chunksOf,
@@ -48,6 +49,7 @@ export interface Stored {
 /** The single-copy store: immutable data of any size, encrypted on this device. */
 export class Store {
   readonly #session: Session
+  #chunkCache: ChunkCache | undefined
 
   constructor(session: Session) {
     this.#session = session
@@ -83,7 +85,10 @@ export class Store {
     return work.map(({ reference }) => reference)
   }
 
-  /** Streams the data, or the part from `start` up to `end`. Every piece has been verified. */
+  /**
+   * Streams the data, or the part from `start` up to `end`. Every piece has been verified,
+   * and comes from the ring: a stream passes the cache by.
+   */
   async *read(
     reference: Reference,
     options: { start?: number; end?: number; signal?: AbortSignal } = {},
@@ -105,14 +110,21 @@ export class Store {
     return data as Uint8Array
   }
 
-  /** Reads many pieces of data whole, sharing requests among them. */
+  /**
+   * Reads many pieces of data whole, sharing requests among them. What was read lately comes from
+   * this device's cache, and so needs no ring.
+   */
   async getAll(references: readonly Reference[], signal?: AbortSignal): Promise<Uint8Array[]> {
     const chunks = references.map(chunksOf)
-    const contents = new Map(await this.#open(chunks.flat(), signal))
-    return chunks.map((own) => {
-      const pieces = own.map((chunk) => contents.get(chunk) as Uint8Array)
-      return pieces.length === 1 ? (pieces[0] as Uint8Array) : concatBytes(pieces)
-    })
+    const contents = await this.#cache.open(chunks.flat(), signal)
+    return chunks.map((own) => concatBytes(own.map((chunk) => contents.get(chunk) as Uint8Array)))
+  }
+
+  /** Those of the references that `getAll` could read now without the ring. */
+  async cachedAmong(references: readonly Reference[]): Promise<Set<Reference>> {
+    const chunks = references.map(chunksOf)
+    const { contents } = await this.#cache.openKept(chunks.flat())
+    return new Set(references.filter((_, index) => chunks[index]?.every((it) => contents.has(it))))
   }
 
   /** Keeps data that is in the ring already, whoever stored it. Nothing is uploaded. */
@@ -122,6 +134,12 @@ export class Store {
 
   release(holdings: readonly Holding[]): Promise<void> {
     return this.#session.blocks.release(depositsFor(this.#session.self.account, holdings))
+  }
+
+  /** Made late, because the session has no storage yet when it makes its store. */
+  get #cache(): ChunkCache {
+    this.#chunkCache ??= new ChunkCache(this.#session)
+    return this.#chunkCache
   }
 
   async #open(chunks: Chunk[], signal?: AbortSignal): Promise<[Chunk, Uint8Array][]> {
