@@ -1,3 +1,7 @@
+import type { Summary } from '../mime/index.ts'
+
+export type ListedField = 'from' | 'to' | 'cc' | 'subject'
+
 /** Both ends are included. */
 export type NumberRange = readonly [low: number, high: number]
 
@@ -13,6 +17,10 @@ export type Criterion =
   | { type: 'receivedDay'; within: readonly NumberRange[] }
   /** The day that the Date field names, in its own zone. A message without one never matches. */
   | { type: 'sentDay'; within: readonly NumberRange[] }
+  /** In milliseconds: the summary's date, or else when it was received. */
+  | { type: 'date'; within: readonly NumberRange[] }
+  /** A field as a list shows it, so that the summary can usually decide. */
+  | { type: 'listed'; field: ListedField; text: string }
   /** Empty text matches every message that has the field. */
   | { type: 'header'; name: string; text: string }
   /** `body` is the text parts and attached messages. `text` adds every header. */
@@ -25,6 +33,7 @@ export interface Indexed {
   size: number
   modSeq: number
   received: number
+  summary?: Summary
 }
 
 export function inRanges(ranges: readonly NumberRange[], value: number): boolean {

@@ -1,2 +1,3 @@
-export type { Criterion, Indexed, NumberRange } from './criterion.ts'
+export type { Criterion, Indexed, ListedField, NumberRange } from './criterion.ts'
+export { FolderSearch, type SearchResult } from './folder-search.ts'
 export { Matcher } from './matcher.ts'

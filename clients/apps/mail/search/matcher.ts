@@ -1,5 +1,6 @@
 import { DAY } from '#shared/limits'
-import { type Criterion, type Indexed, inRanges } from './criterion.ts'
+import { type Criterion, type Indexed, inRanges, type ListedField } from './criterion.ts'
+import { listedText } from './listed.ts'
 import { fold, Searchable } from './searchable.ts'
 
 /** Undefined means that the answer depends on text which was not given. */
@@ -52,6 +53,10 @@ function compile(criterion: Criterion): Test {
         const day = text?.sentDay
         return day === undefined ? undefined : day !== null && inRanges(criterion.within, day)
       }
+    case 'date':
+      return ({ summary, received }) => inRanges(criterion.within, summary?.date ?? received)
+    case 'listed':
+      return listed(criterion.field, criterion.text)
     case 'header': {
       const name = criterion.name.toLowerCase()
       return containing(criterion.text, (text) => text.field(name))
@@ -75,6 +80,16 @@ function combine(tests: readonly Test[], decisive: boolean): Test {
       if (result === undefined) combined = undefined
     }
     return combined
+  }
+}
+
+function listed(field: ListedField, wanted: string): Test {
+  const folded = fold(wanted)
+  const inHeader = containing(wanted, (text) => text.field(field))
+  return (message, text) => {
+    const known = message.summary && listedText(message.summary, field)
+    if (known && fold(known.text).includes(folded)) return true
+    return known?.whole ? false : inHeader(message, text)
   }
 }
 
