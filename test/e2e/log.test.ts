@@ -84,10 +84,51 @@ test('a new device starts from the snapshot, or replays if it cannot use it', as
     expect(await log.read()).toEqual(all)
     return count
   }
-  await (await client('snapshot')).log.append(['last'])
-  all.push('last')
+  all.push(...(await fill((await client('snapshot')).log, 2, 1)))
   expect(await replayed({})).toBeLessThan(all.length / 2)
   expect(await replayed({ load: (saved) => v.parse(v.null(), saved) })).toBe(all.length)
+})
+
+test('renewing a snapshot takes no round trip of its own, though each write is a new process', async () => {
+  const { log, storage } = await client('renewed')
+  await log.read()
+  const besides = []
+  for (const size of [300_000, 1, 1, 300_000, 1, 1, 1, 1]) {
+    const { log, network } = await client('renewed', { storage })
+    await log.read()
+    const before = network.exchanges.length
+    await network.measure(() => log.append(['x'.repeat(size)]), { latencyMs: 150 })
+    const own = network.exchanges.slice(before).filter(({ route }) => route !== 'heads/read')
+    expect(new Set(own.map(({ round }) => round)).size).toBe(1)
+    besides.push(own.flatMap(({ route }) => (route === 'heads/write' ? [] : [route])).join())
+  }
+  expect(besides).toEqual(['', 'blocks/put', '', '', 'blocks/put', '', 'blocks/release', ''])
+})
+
+test('a bulky state is saved in pieces, and is never loaded with one missing', async () => {
+  const bulk = {
+    item: v.string(),
+    count: (state) => state.length,
+    items: (state) => state,
+    restore: (state, line) => state.push(line),
+  }
+  let replayed = 0
+  const apply = (state, line) => ++replayed && line !== 'noise' && state.push(line)
+  const type = { ...lines, apply, save: () => [], bulk }
+  const writer = await client('bulky', { type })
+  const all = await fill(writer.log, 1200, 1200)
+  for (const count of [50_000, 1, 1]) await writer.log.append(Array(count).fill('noise'))
+
+  replayed = 0
+  const reader = await client('bulky', { type })
+  expect(await reader.log.read()).toEqual(all)
+  expect(replayed).toBe(2)
+  const pieces = (await reader.storage.list('cache/')).filter((key) => key.includes('checkpoints'))
+  expect(pieces).toHaveLength(4)
+  for (const key of pieces) {
+    const storage = await copyOf(reader.storage, { without: [key] })
+    expect(await (await client('bulky', { type, storage })).log.read()).toEqual(all)
+  }
 })
 
 test('losing or damaging any file of the cache changes nothing', async () => {
