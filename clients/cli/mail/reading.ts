@@ -49,7 +49,7 @@ async function show(
   for (const path of paths) note(`Saved ${path}`)
   if (options.raw) return printBytes(bytes)
 
-  const message = await folder.get(uid)
+  const message = await folder.get(uid, { orCached: true })
   const files = content.attachments.map(({ filename, mimeType, content: { length } }, index) => ({
     filename,
     mimeType,
