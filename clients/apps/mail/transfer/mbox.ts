@@ -26,6 +26,8 @@ const MARKED = new RegExp(
   `^${MARK}: folder=(\\S+)( unterminated)?\\r?\\n(Status: .*\\r?\\nX-Status: .*\\r?\\n)X-Keywords: ?(.*)\\r?\\n$`,
 )
 const MARKED_HEADER = new RegExp(`^From .*\\r?\\n${MARK}: `)
+/** Besides the status fields, these change how a message is read. */
+const STEERING_FIELDS = [MARK.toLowerCase(), 'content-length', 'x-imap']
 
 export interface MboxSource {
   /** What to call the file in a problem. */
@@ -81,9 +83,7 @@ function speaksForItself(raw: Uint8Array, written: Uint8Array): boolean {
   const header = headerOf(raw)
   const { flags, folders, expunged } = statusOf(header)
   const claims = flags.length + folders.length > 0 || expunged
-  return (
-    !claims && !header(MARK.toLowerCase()) && !header('content-length') && isSeparator(written, 0)
-  )
+  return !claims && !STEERING_FIELDS.some(header) && isSeparator(written, 0)
 }
 
 function itemsIn(stretch: Uint8Array, { folder, labelsAsKeywords }: MboxSource): Item[] {
