@@ -8,7 +8,9 @@ import { outboxCommands } from './commands/outbox.ts'
 import { presenceCommands } from './commands/presence.ts'
 import { queueCommands } from './commands/queue.ts'
 import { ringCommands } from './commands/ring.ts'
+import { searchCommand } from './commands/search.ts'
 import { topicCommands } from './commands/topic.ts'
+import { transferCommands } from './commands/transfer.ts'
 import { watchCommand } from './commands/watch.ts'
 import { addHomeOptions } from './home.ts'
 
@@ -18,6 +20,8 @@ const groups: ((program: Command) => void)[] = [
   devCommand,
   accountCommands,
   mailCommands,
+  searchCommand,
+  transferCommands,
   watchCommand,
   topicCommands,
   presenceCommands,

@@ -18,4 +18,32 @@ export {
   toWire,
   wireSizeOf,
 } from './mime/index.ts'
-export { type Criterion, type Indexed, Matcher, type NumberRange } from './search/index.ts'
+export {
+  type Criterion,
+  FolderSearch,
+  type Indexed,
+  type ListedField,
+  Matcher,
+  type NumberRange,
+  type SearchResult,
+} from './search/index.ts'
+export {
+  beneath,
+  type ExportTotals,
+  type ExportWriter,
+  exportMail,
+  type Finding,
+  type ImportTotals,
+  type Item,
+  importMail,
+  isMbox,
+  isMessage,
+  KEYWORDS_FILE,
+  MaildirFlags,
+  type NamedFolder,
+  type Problem,
+  readEml,
+  readMbox,
+  receivedOf,
+  writeMbox,
+} from './transfer/index.ts'
