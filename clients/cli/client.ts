@@ -47,7 +47,10 @@ function withApps(ringpost: Ringpost): Client {
 
 async function finishWaiting({ ringpost }: Client): Promise<void> {
   for (const { id, kind, state, problem } of await ringpost.outbox.flush()) {
-    if (state === 'done') note(`Sent the ${kind} that waited in the outbox (${id})`)
+    if (state === 'done')
+      note(
+        `${kind === 'device removal' ? 'Finished' : 'Sent'} the ${kind} that waited in the outbox (${id})`,
+      )
     if (state === 'failed') warn(`The ${kind} that waited in the outbox (${id}) failed: ${problem}`)
   }
 }

@@ -54,6 +54,7 @@ export class Session {
   readonly shares = new Shares(this)
   readonly warn: (warning: RingpostError) => void
   readonly #keys: Keys
+  readonly #options: ClientOptions
 
   private constructor(
     organisation: Organisation,
@@ -65,6 +66,7 @@ export class Session {
     this.authority = organisation.authority
     this.vault = vault
     this.#keys = keys
+    this.#options = options
     const voice = (): Voice =>
       (keys.identity ?? keys.guest)?.voice ?? keys.other ?? this.admin.voice
     this.connection = new Connection(new Transport(organisation, options), voice)
@@ -91,6 +93,11 @@ export class Session {
   static forKey(organisation: Organisation, other: Voice, options: ClientOptions): Session {
     const vault = new Vault(options.storage, randomKey(), organisation.authority)
     return new Session(organisation, options, vault, { other })
+  }
+
+  /** The same device, with only the authority's key. */
+  withoutAccount(): Session {
+    return new Session(this.organisation, this.#options, this.vault, { admin: this.admin })
   }
 
   get hasAccount(): boolean {

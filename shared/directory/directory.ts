@@ -9,8 +9,10 @@ import { nameOf } from '../names.ts'
 import { Recent } from '../recent.ts'
 import { checkSigned } from '../signature.ts'
 import type { Change } from './change.ts'
-import { applyChange, type Entry, hasDevice, type Person, replay } from './entry.ts'
+import { applyChange, citedBy, type Entry, hasDevice, type Person, replay } from './entry.ts'
+import type { Hindsight } from './hindsight.ts'
 import { broken, Ledger } from './ledger.ts'
+import { noOlderThan } from './rights.ts'
 import { checkChange } from './rules.ts'
 
 export interface EntryHead {
@@ -28,6 +30,8 @@ export interface DirectorySource {
   now(): number
   /** Told of each head once all its changes have been checked. */
   verified?(ledger: Ledger): Promise<void>
+  /** For a reader that can't trust the edge to have refused a backdated change. */
+  hindsight?: Hindsight
 }
 
 export interface Freshness {
@@ -75,8 +79,7 @@ export class Directory {
     })
     await Promise.all(reads)
     // One at a time, so that entries which many of them cite are fetched once.
-    for (const ledger of found.values())
-      if (ledger) await this.#verifyStored(ledger, ledger.end.count, [])
+    for (const ledger of found.values()) if (ledger) await this.#verifyWhole(ledger)
     return names.map((name) => found.get(name) ?? null)
   }
 
@@ -118,7 +121,7 @@ export class Directory {
       this.#adopt(owner, head, this.#ledgers.get(owner)),
     )
     ledger.confirmedAt = this.#source.now()
-    await this.#verifyStored(ledger, ledger.end.count, [])
+    await this.#verifyWhole(ledger)
     return ledger.at(ledger.end.count) as Entry
   }
 
@@ -197,6 +200,12 @@ export class Directory {
     return ledger
   }
 
+  async #verifyWhole(ledger: Ledger): Promise<void> {
+    const { name, end, confirmedAt, decided } = ledger
+    await this.#verifyStored(ledger, end.count, [])
+    if (decided) this.#source.hindsight?.note(name, end.count, confirmedAt, this.#source.now())
+  }
+
   /** A fault in what the ring has stored is not the caller's, so it is reported as tampering. */
   async #verifyStored(ledger: Ledger, upTo: number, path: string[]): Promise<void> {
     if (ledger.verified >= upTo) return
@@ -222,7 +231,7 @@ export class Directory {
     }
   }
 
-  #check(name: string, entry: Entry | null, change: Change, path: string[]): Promise<void> {
+  async #check(name: string, entry: Entry | null, change: Change, path: string[]): Promise<void> {
     const cited = async (other: string, version: number): Promise<Entry | null> => {
       const found =
         other === name && version === entry?.version ? entry : await this.#at(other, version, path)
@@ -232,7 +241,12 @@ export class Directory {
         `The change cites a version of ${other} that does not exist`,
       )
     }
-    return checkChange(name, entry, change, { authority: this.authority, cited })
+    const { authority } = this
+    await checkChange(name, entry, change, { authority, cited })
+    const floor = (other: string): number =>
+      this.#source.hindsight?.floor(name, entry?.version ?? 0, other) ?? 0
+    if (citedBy(change).some((it) => it.version < floor(it.name)))
+      await checkChange(name, entry, change, noOlderThan(floor, { authority, cited }))
   }
 }
 

@@ -10,6 +10,14 @@ export interface Evidence {
   cited(name: string, version: number): Promise<Entry | null>
 }
 
+/** Evidence in which an entry that is cited below its floor is taken as it stood at that floor. */
+export function noOlderThan(floor: (name: string) => number, evidence: Evidence): Evidence {
+  return {
+    authority: evidence.authority,
+    cited: (name, version) => evidence.cited(name, Math.max(version, floor(name))),
+  }
+}
+
 /** What the author of a statement may do, going only by the entries that the statement cites. */
 export class Rights {
   readonly isAuthority: boolean

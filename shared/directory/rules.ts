@@ -15,7 +15,7 @@ import {
   type UserKey,
 } from './change.ts'
 import { citedBy, devicesAfter, type Entry, type Group, isCreation, type Person } from './entry.ts'
-import { type Evidence, Rights } from './rights.ts'
+import { type Evidence, noOlderThan, Rights } from './rights.ts'
 
 /** Throws unless `change` may follow `entry`, the state of `name` before it. */
 export async function checkChange(
@@ -58,7 +58,9 @@ async function checkClaim(
   claim: Extract<Action, { type: 'claim' }>,
   evidence: Evidence,
 ): Promise<void> {
-  const invite = await checkInvite(name, claim.invite, change.by.key, evidence)
+  // An invite is signed ahead of its use, so its issuer must still have had the right since then.
+  const since = noOlderThan((other) => entry?.basis.get(other) ?? 0, evidence)
+  const invite = await checkInvite(name, claim.invite, change.by.key, since)
   if ((entry && entry.type !== 'deleted') || invite.generation !== (entry?.generation ?? 0) + 1) {
     throw new RingpostError(
       'invite_used',

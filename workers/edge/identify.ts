@@ -25,6 +25,9 @@ export interface Identifying {
 
 export async function identify(by: Author, context: Identifying): Promise<Caller> {
   const { account, key } = by
+  // Rate limits go by the account that a request names, so a guest must not name one.
+  if (by.grant && account)
+    throw new RingpostError('unauthenticated', "A guest can't sign in the name of an account")
   if (by.grant) return identifyGuest(by, context)
   if (!account) return { type: key === context.services.authority ? 'authority' : 'key', key }
   const person = await activePerson(by, account, context)

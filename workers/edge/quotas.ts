@@ -16,6 +16,7 @@ const USAGE_MAX_AGE_MS = 30 * SECOND
 export interface Payer {
   /** What nodes keep its usage under. */
   id: string
+  /** It names the owner too. */
   title: string
   quota: Quota
 }
@@ -47,16 +48,21 @@ export async function callerPayers(call: Call): Promise<Payer[]> {
   if (caller.type !== 'member' && caller.type !== 'guest') return []
   const account = await accountPayer(caller.person, call)
   if (caller.type === 'member') return [account]
-  return [account, { id: caller.grant.id, title: 'The grant', quota: caller.grant.quota }]
+  const { id, quota, operations } = caller.grant
+  if (operations.every((it) => it === 'read' || it === 'subscribe'))
+    throw new RingpostError('forbidden', 'This guest may only read, and can store nothing')
+  return [account, { id, title: `The grant from ${caller.person.name}`, quota }]
 }
 
 export function countWrite(payers: Payer[]): void {
   const now = Date.now()
   for (const { id, title, quota } of payers) {
     if (quota.writesPerMinute === null) continue
-    const known = writes.get(id)
+    // Clients choose ids, so one's owner is part of the key: nobody can spend another's allowance.
+    const key = `${title} ${id}`
+    const known = writes.get(key)
     const window =
-      known && known.since > now - MINUTE ? known : writes.set(id, { count: 0, since: now })
+      known && known.since > now - MINUTE ? known : writes.set(key, { count: 0, since: now })
     if (++window.count > quota.writesPerMinute) {
       const message = `${title} is over its quota of ${quota.writesPerMinute} writes a minute. Slow down`
       throw new RingpostError('rate_limited', message)

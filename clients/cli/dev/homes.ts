@@ -52,6 +52,7 @@ async function newHomes(
       const admin = await Ringpost.open({ storage })
       for (const name of names)
         await join(await admin.invite(name), { storage: homeIn(draft, name) })
+      await admin.names.createRegistry(domain, [ADMIN])
       await rename(draft, joinPath(directory, 'homes'))
       return names
     },

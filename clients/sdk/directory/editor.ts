@@ -23,9 +23,14 @@ export async function changeEntry(
   decide: Decide,
 ): Promise<Entry | null> {
   if (!session.hasAccount) return changeEntryAs(session, name, decide, session.admin.voice)
-  return changeEntryAs(session, name, decide).catch((error: unknown) => {
-    if (!session.isAdmin || !hasCode(error, 'forbidden')) throw error
-    return changeEntryAs(session, name, decide, session.admin.voice)
+  return changeEntryAs(session, name, decide).catch(async (error: unknown) => {
+    if (!session.isAdmin || !hasCode(error, 'forbidden', 'unauthenticated')) throw error
+    // A domain's owner can suspend or delete the admin's account, but not lock the authority out.
+    const reader = await session.identity.refresh(session.directory, 0).then(
+      () => session,
+      () => session.withoutAccount(),
+    )
+    return changeEntryAs(reader, name, decide, session.admin.voice)
   })
 }
 
@@ -46,7 +51,7 @@ export async function changeEntryAs(
     const voice = key ?? session.identity.voice
     const isOwn = name === nameOf(voice.by.account ?? '')
     if (isOwn && voice.by.version !== entry?.version) continue
-    const basis = await basisFor(session, name, entry, voice.by.account)
+    const basis = await basisFor(session, name, entry, voice.by.account, action)
     const { won, head } = await proposeChange(connection, heads, {
       name,
       base: ledger?.head ?? null,
@@ -61,14 +66,15 @@ export async function changeEntryAs(
 }
 
 /**
- * The entries that show an account's rights over a name. Whatever the entry relied on before is cited
- * again as it is now, so that nobody who has since lost a right there can backdate a change.
+ * The entries that show an account's rights over a name. Every other entry through which anyone has
+ * or had a right there is cited too, as it is now, so that nobody who has lost one can backdate.
  */
 export async function basisFor(
   session: Session,
   name: string,
   entry: Entry | null,
   account?: string,
+  action?: Action,
 ): Promise<Basis> {
   const lookup = async (names: string[]): Promise<Entry[]> =>
     (await session.directory.lookup(names, { maxAge: 0 })).filter((it) => it !== null)
@@ -79,20 +85,32 @@ export async function basisFor(
   const paths = account
     ? await Promise.all(lists.map((list) => pathTo(session, account, list)))
     : []
-  const others = unique([...owners.filter(isAccount).map(nameOf), ...(entry?.basis.keys() ?? [])])
-  const cited = [
-    ...registry,
-    ...paths.flat(),
-    ...(await lookup(others.slice(0, limits.basisEntries))),
-  ]
+  const cited = new Map([...registry, ...paths.flat()].map((it) => [it.name, it]))
 
-  const versions = new Map(
-    cited.map((it) => [it.name, it.name === name ? (entry?.version ?? 0) : it.version]),
-  )
-  versions.delete(nameOf(account ?? ''))
-  return [...versions]
-    .slice(0, limits.basisEntries)
-    .map(([other, version]) => ({ name: other, version }))
+  // Nearest first, for as many as a change can cite.
+  const asked = new Set<string>()
+  let level = [...lists.flat(), ...empoweredBy(action)].filter(isAccount).map(nameOf)
+  level.push(...(entry?.basis.keys() ?? []))
+  while (level.length > 0) {
+    const wanted = unique(level).filter((it) => !asked.has(it))
+    const names = wanted.slice(0, limits.basisEntries - asked.size)
+    for (const other of names) asked.add(other)
+    const found = await lookup(names)
+    for (const it of found) if (!cited.has(it.name)) cited.set(it.name, it)
+    level = found.flatMap(membersOf).filter(isAccount).map(nameOf)
+  }
+
+  cited.delete(nameOf(account ?? ''))
+  return [...cited.values()].slice(0, limits.basisEntries).map((it) => ({
+    name: it.name,
+    version: it.name === name ? (entry?.version ?? 0) : it.version,
+  }))
+}
+
+/** Those to whom a change gives rights over its group. */
+function empoweredBy(action?: Action): string[] {
+  if (action?.type === 'create-group') return [...action.owners, ...action.friends]
+  return action?.type === 'edit' && action.list !== 'members' ? action.add : []
 }
 
 /** The groups through which `account` is among `members`, by the shortest way. */

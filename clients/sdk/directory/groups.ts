@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import { only, unique, zip } from '#shared/collections'
 import { type ListName, Member, registryOf } from '#shared/directory/change'
-import { closureOf, isAmong } from '#shared/directory/closure'
+import { closureOf, isAccount, isAmong } from '#shared/directory/closure'
 import type { Entry, Group } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { domainOf, fullName, Name, nameOf } from '#shared/names'
@@ -33,9 +33,9 @@ export class Groups {
     const session = this.#session
     const creator = session.hasAccount ? [session.identity.account] : []
     const [members, friends, owners] = await Promise.all([
-      this.#membersFrom(options.members ?? []),
-      this.#membersFrom(options.friends ?? []),
-      options.owners ? this.#membersFrom(options.owners) : creator,
+      this.#membersFrom(options.members ?? [], 'members'),
+      this.#membersFrom(options.friends ?? [], 'friends'),
+      options.owners ? this.#membersFrom(options.owners, 'owners') : creator,
     ])
     await changeEntry(session, this.#full(name), () => ({
       type: 'create-group',
@@ -47,25 +47,42 @@ export class Groups {
 
   /** Edits that race each other all take effect. A member may be an address outside the organisation. */
   async add(name: string, typed: readonly string[], list: ListName = 'members'): Promise<void> {
-    const wanted = await this.#membersFrom(typed)
+    const wanted = await this.#membersFrom(typed, list)
     await this.#edit(name, list, (active) => ({
       add: wanted.filter((it) => !active.includes(it)),
       remove: [],
     }))
   }
 
-  async remove(name: string, typed: readonly string[], list: ListName = 'members'): Promise<void> {
+  /** Returns those of the names that were not in the list, though they may be in a nested group. */
+  async remove(
+    name: string,
+    typed: readonly string[],
+    list: ListName = 'members',
+  ): Promise<string[]> {
     const names = typed.map((it) => this.#addressFrom(it))
-    await this.#edit(name, list, (active) => ({
-      add: [],
-      remove: active.filter((it) => names.includes(nameOf(it))),
-    }))
+    const listed = new Set<string>()
+    await this.#edit(name, list, (active) => {
+      for (const member of active) listed.add(nameOf(member))
+      return { add: [], remove: active.filter((it) => names.includes(nameOf(it))) }
+    })
+    return names.filter((it) => !listed.has(it))
+  }
+
+  /** For good. Unlike `names.delete`, it refuses any name that is not a group's. */
+  async delete(typed: string): Promise<void> {
+    const name = this.#full(typed)
+    await changeEntry(this.#session, name, (entry) => {
+      asGroup(name, entry)
+      return { type: 'delete' }
+    })
+    await this.#session.shares.resealAll()
   }
 
   /** Full names, sorted. With `closure`, the individuals that it comes to through nested groups. */
   async members(name: string, { closure = false } = {}): Promise<string[]> {
     const group = await this.#group(name)
-    if (!closure) return unique([...group.members.active.keys()].map(nameOf)).sort()
+    if (!closure) return this.#directMembers(group)
     const { people, outside } = await closureOf(this.#session.directory, [group.account], {
       maxAge: 0,
     })
@@ -98,6 +115,15 @@ export class Groups {
     })
   }
 
+  /** A name that has been given to someone new is left out, since its holder is no member. */
+  async #directMembers({ members }: Group): Promise<string[]> {
+    const listed = [...members.active.keys()]
+    const accounts = listed.filter(isAccount)
+    const entries = await this.#session.directory.lookup(accounts.map(nameOf), { maxAge: 0 })
+    const current = new Set(entries.map((entry) => entry?.account))
+    return unique(listed.filter((it) => !isAccount(it) || current.has(it)).map(nameOf)).sort()
+  }
+
   async #edit(
     typed: string,
     list: ListName,
@@ -116,8 +142,8 @@ export class Groups {
     return asGroup(name, only(await this.#session.directory.lookup([name], { maxAge })))
   }
 
-  /** A name in one of the organisation's domains must exist. Any other is kept as an address. */
-  async #membersFrom(typed: readonly string[]): Promise<string[]> {
+  /** A name in one of the organisation's domains must exist. Any other can only get mail. */
+  async #membersFrom(typed: readonly string[], list: ListName): Promise<string[]> {
     const { directory, organisation, domain } = this.#session
     const addresses = unique(typed.map((it) => this.#addressFrom(it)))
     const names = addresses.filter((it) => v.is(Name, it))
@@ -128,13 +154,15 @@ export class Groups {
       const ours =
         [organisation.domain, domain].includes(domainOf(address)) ||
         entries.get(registryOf(address))
-      return entry || ours ? existing(address, entry).account : address
+      return entry || ours || list !== 'members' ? existing(address, entry).account : address
     })
   }
 
   #addressFrom(typed: string): string {
     if (!typed.includes('@')) return this.#full(typed)
-    return parse(Member, typed.trim().toLowerCase().replaceAll('#', ' '), JSON.stringify(typed))
+    // Only ASCII is folded: the Kelvin sign would otherwise name one of our own people.
+    const lower = typed.trim().replace(/[A-Z]/g, (letter) => letter.toLowerCase())
+    return parse(Member, lower.replaceAll('#', ' '), JSON.stringify(typed))
   }
 
   #full(name: string): string {

@@ -1,9 +1,10 @@
 import * as v from 'valibot'
 import type { Usage } from '#shared/api/usage'
+import { hasDevice } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { covers, type Grant, Operation, readGrant, revocationOf } from '#shared/grant'
 import { DAY } from '#shared/limits'
-import { fullName } from '#shared/names'
+import { fullName, nameOf } from '#shared/names'
 import { NO_QUOTA, Quota } from '#shared/quota'
 import { Count, parse } from '#shared/schema'
 import type { Session } from '../session.ts'
@@ -57,10 +58,14 @@ export class Grants {
     return { ...infoOf(issued), code }
   }
 
-  /** Those that have been neither revoked nor outlived. */
+  /** Those that still work. A grant also ends when the device that gave it is removed. */
   async list(): Promise<GrantInfo[]> {
-    const all = [...(await grantLog(this.#session).read()).values()].map(infoOf)
-    return all.filter(({ expires }) => expires > this.#session.connection.now())
+    const { identity, directory, connection } = this.#session
+    const person = await identity.refresh(directory, 0)
+    const stands = ({ by, expires }: Grant): boolean =>
+      expires > connection.now() && hasDevice(person, identity.account, by.key)
+    const all = [...(await grantLog(this.#session).read()).values()]
+    return all.filter(({ grant }) => stands(readGrant(grant))).map(infoOf)
   }
 
   /** The edge refuses the guest within a minute, and the keys that it has are replaced. */
@@ -93,10 +98,7 @@ export class Grants {
   #fullPrefix(typed: string): string {
     const { identity, domain } = this.#session
     const slash = typed.indexOf('/')
-    const owner = fullName(
-      slash < 0 ? identity.account.replace(/#.*/, '') : typed.slice(0, slash),
-      domain,
-    )
+    const owner = fullName(slash < 0 ? nameOf(identity.account) : typed.slice(0, slash), domain)
     const start = typed.slice(slash + 1).toLowerCase()
     if (/^[a-z0-9._-]{0,64}$/.test(start)) return `${owner}/${start}`
     throw new RingpostError('malformed', `${JSON.stringify(typed)} is not the start of a name`)

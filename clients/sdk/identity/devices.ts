@@ -1,9 +1,10 @@
+import * as v from 'valibot'
 import type { Action, Device } from '#shared/directory/change'
 import { type Entry, hasDevice, type Person } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
-import { MINUTE } from '#shared/limits'
+import { HOUR, MINUTE } from '#shared/limits'
 import { nameOf } from '#shared/names'
-import { randomKey } from '../crypto/derive.ts'
+import { deriveKey, Key, randomKey } from '../crypto/derive.ts'
 import { changeEntryAs } from '../directory/editor.ts'
 import { revokeGrant } from '../guests/grants.ts'
 import { signGrant } from '../guests/guest.ts'
@@ -13,11 +14,15 @@ import type { Voice } from '../transport.ts'
 import { KeyPair } from './key-pair.ts'
 import { awaitDevice, linkExpired } from './linking.ts'
 import { entropyOf, phraseOf, recoveryKeys } from './phrase.ts'
-import { scheduleResigning } from './resigning.ts'
+import { finishResigning, scheduleResigning } from './resigning.ts'
 import { rotation, wrap } from './user-keys.ts'
 
 const ID_DIGITS = 12
 const LINK_QUOTA = { bytes: 64 * 1024, writesPerMinute: 10 }
+const LINK_VALID_AT_MOST_MS = HOUR
+
+const NEXT_PHRASE_KEY = 'next-phrase'
+const NextPhrase = v.object({ salt: Key })
 
 export interface DeviceInfo {
   /** The start of its public key. */
@@ -38,10 +43,12 @@ export interface PendingLink {
 /** The account's devices, and its recovery phrase. */
 export class Devices {
   readonly #session: Session
+  readonly #outbox: Outbox
   readonly #resignLater: () => Promise<void>
 
   constructor(session: Session, outbox: Outbox) {
     this.#session = session
+    this.#outbox = outbox
     this.#resignLater = scheduleResigning(session, outbox)
   }
 
@@ -58,6 +65,8 @@ export class Devices {
     signal?: AbortSignal
   } = {}): Promise<PendingLink> {
     const session = this.#session
+    if (!(validFor > 0 && validFor <= LINK_VALID_AT_MOST_MS))
+      throw new RingpostError('malformed', 'A link code can be valid for an hour at most')
     const expires = session.connection.now() + validFor
     const { code, grant } = await signGrant(session, 'link', {
       prefix: '',
@@ -84,7 +93,7 @@ export class Devices {
 
   /**
    * Shuts a device out, and replaces the user key so that it can read nothing sent later. A minute
-   * on, `outbox.flush()` signs the account's folders again, after which it can't forge any either.
+   * on, `finishRemoval` or `outbox.flush()` signs the folders again, so that it can't forge any.
    */
   async remove(id: string): Promise<void> {
     const { identity, shares } = this.#session
@@ -109,22 +118,37 @@ export class Devices {
     await shares.resealAll()
   }
 
+  /** After `remove`, or `recover` with `removeOthers`: waits out the minute, and signs again. */
+  finishRemoval({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
+    return finishResigning(this.#outbox, signal)
+  }
+
   /** Whether a phrase would recover this account. Use it to confirm that one was written down right. */
   async checkPhrase(phrase: string): Promise<boolean> {
     return (await this.#phraseVoice(phrase)).by.key === (await this.#refresh()).recovery.key
   }
 
-  /** Only the phrase can replace the phrase. Returns the new one, which is not kept. */
+  /**
+   * Only the phrase can replace the phrase. Returns the new one, which is not kept. After a crash or
+   * an outage, call it again with the old one.
+   */
   async replacePhrase(current: string): Promise<string> {
-    const { identity } = this.#session
-    if (!(await this.checkPhrase(current))) {
-      throw new RingpostError('unauthenticated', "That is not this account's recovery phrase")
-    }
-    const entropy = randomKey()
+    const { identity, vault, authority } = this.#session
+    // The new phrase takes both the old one and this salt, so it can be found again but not stolen.
+    const next = (await vault.get(NEXT_PHRASE_KEY, NextPhrase)) ?? { salt: randomKey() }
+    const scope = { label: 'next phrase', authority, address: identity.account }
+    const entropy = deriveKey(entropyOf(current), scope, next.salt)
     const recovery = await recoveryKeys(identity, entropy)
-    const replace = (person: Person): Promise<Action> =>
-      rotation(identity.authority, person, identity.keyring, { remove: [], recovery })
-    await this.#change(replace, await this.#phraseVoice(current))
+    if ((await this.#refresh()).recovery.key !== recovery.key) {
+      if (!(await this.checkPhrase(current))) {
+        throw new RingpostError('unauthenticated', "That is not this account's recovery phrase")
+      }
+      await vault.set(NEXT_PHRASE_KEY, next)
+      const replace = (person: Person): Promise<Action> =>
+        rotation(authority, person, identity.keyring, { remove: [], recovery })
+      await this.#change(replace, await this.#phraseVoice(current))
+    }
+    await vault.delete(NEXT_PHRASE_KEY)
     return phraseOf(entropy)
   }
 

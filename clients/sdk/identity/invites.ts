@@ -33,6 +33,9 @@ export async function invite(
   const { validFor = 7 * DAY, role = 'member' } = options
   const { organisation, connection } = session
   const name = fullName(typed, session.domain)
+  if (options.reissue && name === session.name && !session.isAdmin) {
+    throw new RingpostError('forbidden', 'An invite ends with its issuer, so ask another owner')
+  }
   const { voice, secret, basis } = await issuerFor(session, name)
   const entry = await changeEntry(session, name, (it) =>
     options.reissue && it?.type === 'person' ? { type: 'delete' } : null,

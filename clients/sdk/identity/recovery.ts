@@ -78,6 +78,7 @@ export async function recover(phrase: string, options: RecoveryOptions): Promise
   const own = await Session.open(recovered, options)
   if (removeOthers) await scheduleResigning(own, new Outbox(own))()
   await saveProfile(storage, recovered)
+  if (removeOthers) await own.shares.resealAll()
   return { name }
 }
 

@@ -7,20 +7,22 @@ import { only } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import type { Locator } from '#shared/head'
 import { MINUTE } from '#shared/limits'
-import { Time } from '#shared/schema'
+import { parse, Time } from '#shared/schema'
 import { readShareLabel } from '#shared/share'
-import type { Outbox } from '../outbox.ts'
+import type { Outbox, OutboxItem } from '../outbox.ts'
 import { listNames } from '../paging.ts'
 import type { Session } from '../session.ts'
+import { sleep } from '../waiting.ts'
 
 /** By then every edge refuses the removed device, so nothing of its can follow our signature. */
 export const REMOVAL_TAKES_MS = MINUTE
 
+const JOB_KIND = 'device removal'
 const Resigning = v.object({ notBefore: Time })
 
 /** Defines the outbox job, and returns a function that puts one there. */
 export function scheduleResigning(session: Session, outbox: Outbox): () => Promise<void> {
-  const jobs = outbox.define('sign again', Resigning, async ({ notBefore }) => {
+  const jobs = outbox.define(JOB_KIND, Resigning, async ({ notBefore }) => {
     if (Date.now() < notBefore) {
       throw new RingpostError(
         'unavailable',
@@ -31,6 +33,21 @@ export function scheduleResigning(session: Session, outbox: Outbox): () => Promi
   })
   return async () => {
     await jobs.submit(async () => ({ notBefore: Date.now() + REMOVAL_TAKES_MS }), { later: true })
+  }
+}
+
+/** Waits until every such job is due, and runs the outbox. Throws unless they are then done. */
+export async function finishResigning(outbox: Outbox, signal?: AbortSignal): Promise<void> {
+  const jobs = async (): Promise<OutboxItem[]> =>
+    (await outbox.list()).filter(({ kind }) => kind === JOB_KIND)
+  const times = (await jobs()).map(({ payload }) => parse(Resigning, payload, 'the job').notBefore)
+  const due = Math.max(0, ...times)
+  while (Date.now() < due) await sleep(due - Date.now(), signal)
+  await outbox.flush()
+  const [left] = await jobs()
+  if (left) {
+    const message = `The folders have not been signed again, and that waits in the outbox: ${left.problem}`
+    throw new RingpostError('unavailable', message)
   }
 }
 

@@ -1,14 +1,17 @@
 import { totalLength } from '#shared/bytes'
-import { RingpostError } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import { limits } from '#shared/limits'
 import { checkIsAccount } from '../caller.ts'
-import { callerPayers, checkRoom, countWrite } from '../quotas.ts'
+import type { Call } from '../handler.ts'
+import { callerPayers, checkRoom, countWrite, type Payer } from '../quotas.ts'
 import { openShare, sharePayer } from '../share-access.ts'
 import { storeExtension } from './extension.ts'
 import type { Policy } from './policy.ts'
 
-/** Deleting is done by appending, so a log may grow this far past a quota. */
+/** Taking in mail is done by appending, so an account's logs may grow this far past its quota. */
 const HEADROOM_BYTES = 32 * limits.blockBytes
+/** So is deleting, so however far over a quota, small appends go through at a low rate. */
+const TRICKLE = { bytes: 16 * 1024, writesPerMinute: 30 }
 
 export const ownLogPolicy: Policy = {
   async checkReader({ owner }, { caller }) {
@@ -29,7 +32,12 @@ export const ownLogPolicy: Policy = {
         'The head names an older identity than the one before it',
       )
     }
-    await checkRoom(await callerPayers(call), totalLength(succession.frames), call, HEADROOM_BYTES)
+    await checkLogRoom(
+      await callerPayers(call),
+      totalLength(succession.frames),
+      call,
+      HEADROOM_BYTES,
+    )
     await storeExtension(succession, { holder: next.owner })
   },
 }
@@ -50,10 +58,26 @@ export const sharedLogPolicy: Policy = {
     const space = sharePayer(next, await openShare(next, ['write'], call))
     const payers = [...(await callerPayers(call)), space]
     countWrite(payers)
-    await checkRoom(payers, totalLength(frames), call, HEADROOM_BYTES)
+    await checkLogRoom(payers, totalLength(frames), call)
     await storeExtension(succession, {
       holder: next.owner,
       space: next.label.split('/', 3).join('/'),
+      grant: call.caller.type === 'guest' ? call.caller.grant.id : undefined,
     })
   },
+}
+
+async function checkLogRoom(
+  payers: Payer[],
+  bytes: number,
+  call: Call,
+  headroom = 0,
+): Promise<void> {
+  await checkRoom(payers, bytes, call, headroom).catch((error: unknown) => {
+    const { caller } = call
+    if (!hasCode(error, 'quota_exceeded') || bytes > TRICKLE.bytes || caller.type !== 'member')
+      throw error
+    const title = `${caller.person.name}, who is out of room,`
+    countWrite([{ id: caller.person.account, title, quota: TRICKLE }])
+  })
 }
