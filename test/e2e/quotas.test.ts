@@ -1,0 +1,114 @@
+import { randomBytes } from 'node:crypto'
+import { afterAll, expect, test } from 'vitest'
+import { Mail } from '#mail'
+import { lines } from '../support/lines.ts'
+import { guestOf } from '../support/linked.ts'
+import { mailUser, received } from '../support/mail.ts'
+import { outcome } from '../support/outcome.ts'
+import { startRing } from '../support/ring.ts'
+
+const ring = await startRing()
+afterAll(() => ring.stop())
+const { names } = ring.admin
+const { ringpost: alice } = await ring.user('alice', { retries: 0 })
+const text = (length) => randomBytes(length / 2).toString('hex')
+
+/** The outcomes of `write`, up to the first refusal. */
+async function untilRefused(write) {
+  const outcomes = []
+  while (outcomes.length < 12 && (outcomes.at(-1) ?? 'ok') === 'ok')
+    outcomes.push(await outcome(write()))
+  return outcomes
+}
+
+test('an account over its quota stores nothing more, but reads and deletes', async () => {
+  const { ringpost: bob, mail } = await mailUser(ring, 'bob')
+  const { reference, hold } = await bob.store.put(randomBytes(100_000))
+  await names.setQuota('bob', { bytes: 50_000 })
+  await expect.poll(async () => (await bob.names.usage()).bytes).toBeGreaterThanOrEqual(100_000)
+  expect(await names.usage('bob')).toMatchObject({
+    quota: { bytes: 50_000, writesPerMinute: null },
+  })
+  expect(await outcome(alice.names.usage('bob'))).toBe('forbidden')
+  expect(await outcome(bob.store.put(randomBytes(10)))).toBe('quota_exceeded')
+  expect(await outcome(mail.send({ to: ['alice'], subject: 'No', text: '' }))).toBe(
+    'quota_exceeded',
+  )
+
+  await new Mail(alice).send({ to: ['bob'], subject: 'Still comes', text: '' })
+  const [{ uid }] = await received(mail)
+  await mail.inbox.delete([uid])
+  expect(await mail.inbox.list()).toEqual([])
+  expect(await bob.store.get(reference)).toHaveLength(100_000)
+  await bob.store.release([{ references: [reference], hold }])
+  await expect.poll(() => outcome(bob.store.put(randomBytes(10))), { timeout: 20_000 }).toBe('ok')
+})
+
+test("a domain's default applies until an account has its own, and limits the rate", async () => {
+  await names.createRegistry('other.test', [])
+  await names.setQuota('registry@other.test', { writesPerMinute: 2 })
+  const { ringpost: olga } = await ring.user('olga@other.test', { retries: 0 })
+  const { reference, hold } = await olga.store.put(randomBytes(10))
+  expect(await untilRefused(() => olga.store.put(randomBytes(10)))).toEqual(['ok', 'rate_limited'])
+  expect(await olga.store.get(reference)).toHaveLength(10)
+  await olga.store.release([{ references: [reference], hold }])
+  await names.setQuota(olga.name, {})
+  await olga.store.put(randomBytes(10))
+})
+
+test('a queue has quotas of its own, and drains when it is over them', async () => {
+  const queue = await alice.queues.create('small', { quota: { bytes: 6000 } })
+  expect(await untilRefused(() => queue.push(text(2000)))).toEqual(['ok', 'ok', 'quota_exceeded'])
+  expect((await alice.queues.usage('small')).bytes).toBeGreaterThan(4000)
+  for (const entry of await queue.pop({ count: 10 })) await entry.ack()
+  expect(await alice.queues.usage('small')).toMatchObject({ bytes: 0, quota: { bytes: 6000 } })
+
+  const slow = await alice.queues.create('slow', { quota: { writesPerMinute: 1 } })
+  expect([await slow.push(1), await slow.push(2)]).toEqual(['stored', 'waiting'])
+  const [{ problem }] = await alice.outbox.flush()
+  expect(problem).toContain('over its quota of 1 writes a minute')
+  await (await slow.pop())[0].ack()
+})
+
+test("a space's quota stops its logs, but not reading or the small records that delete", async () => {
+  const log = await (await alice.spaces.create('notes', { quota: { bytes: 50_000 } })).log(
+    'all',
+    lines,
+  )
+  expect(await untilRefused(() => log.append([text(20_000)]))).toEqual([
+    'ok',
+    'ok',
+    'quota_exceeded',
+  ])
+  await alice.spaces.configure('notes', { quota: { bytes: 0 } })
+  expect((await alice.spaces.usage('notes')).bytes).toBeGreaterThan(20_000)
+  await log.append(['Delete the first'])
+  expect(await log.read()).toHaveLength(3)
+  await alice.spaces.configure('notes', { quota: { writesPerMinute: 1 } })
+  expect(await untilRefused(() => log.append(['More']))).toEqual(['ok', 'rate_limited'])
+})
+
+test("a grant's quotas hold in queues, logs and topics", async () => {
+  await alice.queues.create('open')
+  await alice.spaces.create('open')
+  await alice.topics.create('open')
+  const guestWith = (quota) =>
+    guestOf(alice, { prefix: 'open', operations: ['push', 'write', 'publish'], quota })
+
+  const pusher = await guestWith({ bytes: 7000 })
+  const pushes = await untilRefused(() => pusher.ringpost.queues.open('open').push(text(2000)))
+  expect(pushes).toEqual(['ok', 'ok', 'quota_exceeded'])
+  expect((await alice.grants.usage(pusher.id)).bytes).toBeGreaterThan(2000)
+
+  const writer = await guestWith({ bytes: 50_000 })
+  const log = await writer.ringpost.spaces.open('open').log('all', lines)
+  expect(await untilRefused(() => log.append([text(20_000)]))).toEqual([
+    'ok',
+    'ok',
+    'quota_exceeded',
+  ])
+  expect((await alice.grants.usage(writer.id)).bytes).toBeGreaterThan(20_000)
+
+  const topic = (await guestWith({ writesPerMinute: 1 })).ringpost.topics.open('open')
+  expect(await untilRefused(() => topic.publish(1))).toEqual(['ok', 'rate_limited'])
+})
