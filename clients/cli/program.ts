@@ -3,7 +3,13 @@ import manifest from '../../package.json' with { type: 'json' }
 import { accountCommands } from './commands/account.ts'
 import { bridgeCommands } from './commands/bridge.ts'
 import { devCommand } from './commands/dev.ts'
+import { deviceCommands } from './commands/device.ts'
+import { domainCommands } from './commands/domain.ts'
+import { grantCommands } from './commands/grant.ts'
+import { groupCommands } from './commands/group.ts'
+import { loginCommands } from './commands/login.ts'
 import { mailCommands } from './commands/mail.ts'
+import { nameCommands } from './commands/name.ts'
 import { outboxCommands } from './commands/outbox.ts'
 import { presenceCommands } from './commands/presence.ts'
 import { queueCommands } from './commands/queue.ts'
@@ -11,6 +17,7 @@ import { ringCommands } from './commands/ring.ts'
 import { searchCommand } from './commands/search.ts'
 import { topicCommands } from './commands/topic.ts'
 import { transferCommands } from './commands/transfer.ts'
+import { usageCommands } from './commands/usage.ts'
 import { watchCommand } from './commands/watch.ts'
 import { addHomeOptions } from './home.ts'
 
@@ -27,6 +34,13 @@ const groups: ((program: Command) => void)[] = [
   presenceCommands,
   bridgeCommands,
   queueCommands,
+  groupCommands,
+  nameCommands,
+  domainCommands,
+  deviceCommands,
+  grantCommands,
+  usageCommands,
+  loginCommands,
   outboxCommands,
   ringCommands,
 ]
