@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { limits, type PushResult, RingpostError } from '#sdk'
+import { type PushResult, RingpostError } from '#sdk'
 import { inGroups } from '#shared/collections'
 import { messageOf } from '#shared/errors'
 import { duration } from '../arguments.ts'
@@ -10,7 +10,11 @@ import { type Line, linesOf } from './lines.ts'
 import { nameArgument, openLine, tagOption } from './options.ts'
 
 /** Few enough for one request, so that no line gets in after an earlier one has been refused. */
-const LINES_AT_ONCE = 8 * limits.entriesPerBatch
+const AT_ONCE = {
+  count: 1024,
+  weight: 128 * 1024,
+  weigh: (line: Line): number => 128 + Buffer.byteLength(String(line)),
+}
 
 interface Options extends JsonOption {
   lines?: boolean
@@ -74,7 +78,7 @@ async function push(
     if (text !== undefined) await pushAll([text])
     else {
       for await (const lines of linesOf(process.stdin, options.charset))
-        for (const group of inGroups(lines, { count: LINES_AT_ONCE })) await pushAll(group)
+        for (const group of inGroups(lines, AT_ONCE)) await pushAll(group)
     }
   } catch (error) {
     const done = counts.stored + counts.waiting
