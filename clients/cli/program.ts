@@ -2,6 +2,7 @@ import { Command } from 'commander'
 import manifest from '../../package.json' with { type: 'json' }
 import { accountCommands } from './commands/account.ts'
 import { bridgeCommands } from './commands/bridge.ts'
+import { deliveryCommands } from './commands/delivery.ts'
 import { devCommand } from './commands/dev.ts'
 import { deviceCommands } from './commands/device.ts'
 import { domainCommands } from './commands/domain.ts'
@@ -18,6 +19,7 @@ import { searchCommand } from './commands/search.ts'
 import { topicCommands } from './commands/topic.ts'
 import { transferCommands } from './commands/transfer.ts'
 import { usageCommands } from './commands/usage.ts'
+import { verifyCommand } from './commands/verify.ts'
 import { watchCommand } from './commands/watch.ts'
 import { addHomeOptions } from './home.ts'
 
@@ -41,6 +43,8 @@ const groups: ((program: Command) => void)[] = [
   grantCommands,
   usageCommands,
   loginCommands,
+  deliveryCommands,
+  verifyCommand,
   outboxCommands,
   ringCommands,
 ]

@@ -30,6 +30,13 @@ export interface Job<Payload = unknown> {
   upload(holdings: readonly Holding[]): Promise<void>
   /** Replaces the stored payload, so that a long job resumes where it was. */
   saveProgress(payload: Payload): Promise<void>
+  /** Tells whoever is waiting for the job how far it has got. */
+  report(done: number, total: number): void
+}
+
+export interface ProgressOptions {
+  /** Called as a long job goes on. For mail, it counts recipients. */
+  onProgress?: (progress: { id: string; done: number; total: number }) => void
 }
 
 export interface OutboxItem {
@@ -50,7 +57,7 @@ export interface JobType<Payload> {
    */
   submit(
     prepare: (job: Job<Payload>) => Promise<Payload>,
-    options?: { later?: boolean },
+    options?: ProgressOptions & { later?: boolean },
   ): Promise<OutboxItem>
 }
 
@@ -72,7 +79,7 @@ export class Outbox {
     run: (payload: Payload, job: Job<Payload>) => Promise<void>,
   ): JobType<Payload> {
     this.#runners.set(kind, (payload, job) => run(parse(schema, payload, `the ${kind} job`), job))
-    return { submit: (prepare, options) => this.#submit(kind, prepare, options?.later) }
+    return { submit: (prepare, options) => this.#submit(kind, prepare, options) }
   }
 
   /** The jobs that are waiting or have failed, oldest first. */
@@ -85,17 +92,19 @@ export class Outbox {
   }
 
   /** Runs the waiting jobs of the kinds that are defined, and returns what became of each. */
-  flush({ retryFailed = false } = {}): Promise<OutboxItem[]> {
+  flush(options: ProgressOptions & { retryFailed?: boolean } = {}): Promise<OutboxItem[]> {
     return this.#flushes.take(async () => {
       const results: OutboxItem[] = []
       const items = await this.list()
       let outage = false
       for (const item of items) {
         const idle = this.#runners.has(item.kind) && !this.#running.has(item.id)
-        if (!idle || (item.state === 'failed' && !retryFailed)) continue
+        if (!idle || (item.state === 'failed' && !options.retryFailed)) continue
         // It may have been finished or discarded while earlier jobs ran.
         if (!(await this.#exists(item.id))) continue
-        const run: Run = outage ? { item } : await this.#run(item.id, { ...item, failed: false })
+        const run: Run = outage
+          ? { item }
+          : await this.#run(item.id, { ...item, failed: false }, options)
         outage ||= hasCode(run.error, 'unreachable')
         results.push(run.item)
       }
@@ -113,7 +122,7 @@ export class Outbox {
   async #submit<Payload>(
     kind: string,
     prepare: (job: Job<Payload>) => Promise<Payload>,
-    later = false,
+    options: ProgressOptions & { later?: boolean } = {},
   ): Promise<OutboxItem> {
     const created = this.#session.connection.now()
     const id = newJobId()
@@ -129,19 +138,19 @@ export class Outbox {
       await this.discard(id)
       throw error
     }
-    if (later) {
+    if (options.later) {
       this.#running.delete(id)
       return itemOf(id, record)
     }
-    const { item, error } = await this.#run(id, record)
+    const { item, error } = await this.#run(id, record, options)
     if (item.state === 'failed') throw error
     return item
   }
 
-  async #run(id: string, record: JobRecord): Promise<Run> {
+  async #run(id: string, record: JobRecord, options: ProgressOptions): Promise<Run> {
     this.#running.add(id)
     try {
-      await this.#runners.get(record.kind)?.(record.payload, this.#job(id, record))
+      await this.#runners.get(record.kind)?.(record.payload, this.#job(id, record, options))
       await this.discard(id)
       return { item: { ...itemOf(id, record), state: 'done', problem: null } }
     } catch (error) {
@@ -157,7 +166,7 @@ export class Outbox {
     }
   }
 
-  #job(id: string, record: JobRecord): Job {
+  #job(id: string, record: JobRecord, { onProgress }: ProgressOptions = {}): Job {
     const { vault, blocks } = this.#session
     const keyOf = (handle: string): string => `staged/${id}/${handle}`
     // A block that is no longer staged was uploaded by a process that finished the job.
@@ -179,6 +188,7 @@ export class Outbox {
         record.payload = payload
         await this.#update(id, record)
       },
+      report: (done, total) => onProgress?.({ id, done, total }),
     }
   }
 

@@ -1,4 +1,6 @@
+import type { RingpostError } from '#shared/errors'
 import { nameOf } from '#shared/names'
+import { Contacts } from './contacts/contacts.ts'
 import { authenticate, prove } from './directory/challenges.ts'
 import { Groups } from './directory/groups.ts'
 import { Names } from './directory/names.ts'
@@ -26,6 +28,7 @@ export class Ringpost {
   readonly outbox: Outbox
   readonly notices: Notices
   readonly inbox: Inbox
+  readonly contacts: Contacts
   readonly queues: Queues
   readonly topics: Topics
   readonly presence: Presence
@@ -35,6 +38,8 @@ export class Ringpost {
   readonly devices: Devices
   readonly grants: Grants
   readonly ring: RingAdmin
+  /** Passes a fault that did not stop an operation to `onWarning`. */
+  readonly warn: (warning: RingpostError) => void
   readonly #session: Session
 
   private constructor(session: Session) {
@@ -43,7 +48,9 @@ export class Ringpost {
     this.store = session.store
     this.outbox = new Outbox(session)
     this.notices = new Notices(session, this.outbox)
-    this.inbox = new Inbox(session, this.store, this.#session.logs)
+    this.inbox = new Inbox(session)
+    this.contacts = new Contacts(session)
+    this.warn = session.warn
     this.queues = new Queues(session, this.outbox)
     this.topics = new Topics(session)
     this.presence = new Presence(session)

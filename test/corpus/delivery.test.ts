@@ -13,7 +13,10 @@ const textOf = (bytes) => Buffer.from(bytes).toString('latin1')
 
 function withoutBcc(text) {
   const end = text.search(/\n\r?\n|$/) + 1
-  return text.slice(0, end).replace(/^bcc[ \t]*:.*\r?\n(?:[ \t].*\r?\n)*/gim, '') + text.slice(end)
+  return (
+    text.slice(0, end).replace(/^(?:resent-)?bcc[ \t]*:.*\r?\n(?:[ \t].*\r?\n)*/gim, '') +
+    text.slice(end)
+  )
 }
 
 test.each(corpusFiles())('$name arrives byte for byte', async ({ name, raw }) => {

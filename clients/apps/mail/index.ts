@@ -1,3 +1,5 @@
+export { failuresOf } from './delivery/outgoing.ts'
+export type { PendingMail } from './delivery/tracker.ts'
 export type { FlagMode } from './flags.ts'
 export type { Addition, Folder } from './folder.ts'
 export { type FolderInfo, folderName } from './folder-index.ts'
@@ -20,13 +22,18 @@ export {
 } from './mime/index.ts'
 export {
   type Criterion,
+  type Criterion,
   FolderSearch,
+  type Indexed,
   type Indexed,
   type ListedField,
   Matcher,
+  Matcher,
+  type NumberRange,
   type NumberRange,
   type SearchResult,
 } from './search/index.ts'
+export type { SendOptions } from './sender.ts'
 export {
   beneath,
   type ExportTotals,

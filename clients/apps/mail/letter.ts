@@ -1,6 +1,6 @@
 /** What a notice of mail carries, and how it becomes an entry in the recipient's INBOX. */
 import * as v from 'valibot'
-import type { Notice } from '#sdk'
+import type { Caution, Notice, Reference } from '#sdk'
 import { parse } from '#shared/schema'
 import type { FolderRecord } from './folder-log.ts'
 import { checkManifest, Manifest } from './manifest.ts'
@@ -18,14 +18,29 @@ export const Letter = v.object({
 })
 export type Letter = v.InferOutput<typeof Letter>
 
+/** Mail programs show these as keywords. The trace keeps the record, since a flag can be cleared. */
+const cautionFlags: Record<Caution, string> = {
+  'new-holder': '$NewHolder',
+  'removed-device': '$RemovedDevice',
+}
+
+export function letterOf(
+  { sources, ...layout }: Manifest,
+  summary: Summary,
+  lineBreak: Letter['lineBreak'],
+): { content: Letter; references: Reference[] } {
+  return { content: { ...layout, summary, lineBreak }, references: sources }
+}
+
 export function recordFor(notice: Notice, recipient: string): FolderRecord {
   const { summary, lineBreak, ...layout } = parse(Letter, notice.content, 'the mail')
   const manifest = { ...layout, sources: notice.references }
   checkManifest(manifest)
   const { sender: signer, recipients, id: hold, arrived: received } = notice
-  const trace = traceLines(signer, recipient, received, lineBreak)
+  const trace = traceLines(notice, recipient, lineBreak)
+  const flags = notice.cautions.map((caution) => cautionFlags[caution])
   return {
     type: 'add',
-    entry: { manifest, trace, summary, signer, recipients, received, flags: [], hold },
+    entry: { manifest, trace, summary, signer, recipients, received, flags, hold },
   }
 }

@@ -1,7 +1,17 @@
-import type { Intake, OutboxItem, Ringpost, Taken } from '#sdk'
+import {
+  addressFrom,
+  type Intake,
+  type OutboxItem,
+  type Ringpost,
+  RingpostError,
+  type SetAside,
+  type Taken,
+} from '#sdk'
 import { hasCode } from '#shared/errors'
+import { MINUTE } from '#shared/limits'
 import { domainOf, fullName } from '#shared/names'
 import { arrivalsIn } from './delivery/arrivals.ts'
+import { type PendingMail, Tracker } from './delivery/tracker.ts'
 import { Folder } from './folder.ts'
 import { INBOX_ID } from './folder-index.ts'
 import type { FolderRecord, FolderState } from './folder-log.ts'
@@ -9,7 +19,9 @@ import { Folders } from './folders.ts'
 import { MAIL_KIND, recordFor } from './letter.ts'
 import type { Message } from './message.ts'
 import { compose, type Draft, type Mailbox } from './mime/index.ts'
-import { Sender } from './sender.ts'
+import { Sender, type SendOptions } from './sender.ts'
+
+const REVIEW_EVERY_MS = 10 * MINUTE
 
 type Addressee = string | Mailbox
 
@@ -23,29 +35,33 @@ export interface NewMail extends Omit<Draft, 'from' | 'to' | 'cc' | 'bcc'> {
 
 /**
  * An account's mail. Each way of sending resolves with an outbox item: `done` means that the ring
- * holds it for every recipient, and `waiting` that `outbox.flush()` will finish it.
+ * holds it for every recipient who can be reached, and `waiting` that `outbox.flush()` will finish
+ * it. From then on the mail is delivered, or a report says why not.
  */
 export class Mail {
   readonly folders: Folders
   readonly inbox: Folder
   readonly #ringpost: Ringpost
+  readonly #tracker: Tracker
   readonly #sender: Sender
+  #reviewedAt = Number.NEGATIVE_INFINITY
 
   constructor(ringpost: Ringpost) {
     this.folders = new Folders(ringpost)
     this.inbox = new Folder(ringpost, INBOX_ID)
     this.#ringpost = ringpost
-    this.#sender = new Sender(ringpost)
+    this.#tracker = new Tracker(ringpost)
+    this.#sender = new Sender(ringpost, this.#tracker)
   }
 
-  async send(mail: NewMail): Promise<OutboxItem> {
+  async send(mail: NewMail, options: SendOptions = {}): Promise<OutboxItem> {
     const draft = this.#draft(mail)
-    return this.#sender.send(envelopeOf(draft), compose(draft))
+    return this.#sender.send(envelopeOf(draft), compose(draft), options)
   }
 
   /** Sends a message byte for byte, less any Bcc field, to `to` whatever its headers say. */
-  sendRaw(to: readonly string[], raw: Uint8Array): Promise<OutboxItem> {
-    return this.#sender.send(to, raw)
+  sendRaw(to: readonly string[], raw: Uint8Array, options: SendOptions = {}): Promise<OutboxItem> {
+    return this.#sender.send(to, raw, options)
   }
 
   /** Attaches a stored message to a new one. Nothing of the original is uploaded again. */
@@ -53,16 +69,44 @@ export class Mail {
     folder: Folder,
     uid: number,
     mail: Partial<NewMail> & Pick<NewMail, 'to'>,
+    options: SendOptions = {},
   ): Promise<OutboxItem> {
     const original = await folder.entry(uid)
     const { subject = `Fwd: ${original.summary.subject}`, text = '' } = mail
     const draft = this.#draft({ ...mail, subject, text })
-    return this.#sender.forward(envelopeOf(draft), original, draft)
+    return this.#sender.forward(envelopeOf(draft), original, draft, options)
   }
 
   /** Moves new mail from the ring's queue into INBOX, exactly once across devices and crashes. */
-  takeIn(): Promise<Taken> {
-    return this.#ringpost.inbox.take(MAIL_KIND, this.#intake())
+  async takeIn(): Promise<Taken> {
+    const take = (): Promise<Taken> => this.#ringpost.inbox.take(MAIL_KIND, this.#intake())
+    const first = await take()
+    if (!(await this.#review())) return first
+    const returned = await take()
+    return {
+      taken: first.taken + returned.taken,
+      replayed: first.replayed + returned.replayed,
+      setAside: [...first.setAside, ...returned.setAside],
+    }
+  }
+
+  /** Whether any mail waits to be taken in. It costs one request, and changes nothing. */
+  async hasNewMail(): Promise<boolean> {
+    return !(await this.#ringpost.inbox.isEmpty(MAIL_KIND))
+  }
+
+  /** Sent mail that someone has yet to take in. Any whose recipient has been deleted comes back. */
+  pending(): Promise<PendingMail[]> {
+    return this.#tracker.pending()
+  }
+
+  /** Mail that came but could not be opened. */
+  async setAside(): Promise<SetAside[]> {
+    return (await this.#ringpost.inbox.setAside()).filter(({ kind }) => kind === MAIL_KIND)
+  }
+
+  retrySetAside(): Promise<Taken> {
+    return this.#ringpost.inbox.retry(MAIL_KIND, this.#intake())
   }
 
   /**
@@ -72,14 +116,14 @@ export class Mail {
   watch({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<Message> {
     const feed = async (signal: AbortSignal): Promise<void> => {
       const takes = this.#ringpost.inbox.watch(MAIL_KIND, this.#intake(), { signal })
-      while (!(await takes.next()).done);
+      for await (const _ of takes) await this.#review()
     }
     return arrivalsIn(this.inbox, feed, signal)
   }
 
   /** Throws what a send to `address` would, such as `unknown_name`. In an outage it resolves. */
   async checkRecipient(address: string): Promise<void> {
-    await this.#ringpost.notices.checkRecipients([address])
+    await this.#ringpost.notices.address([address])
   }
 
   /** Whether `address` is this account's name, or an alias that leads to it. */
@@ -94,6 +138,20 @@ export class Mail {
     }
   }
 
+  /** Whether any mail was returned. A fault here must not keep the account from reading its mail. */
+  async #review(): Promise<boolean> {
+    if (Math.abs(Date.now() - this.#reviewedAt) < REVIEW_EVERY_MS) return false
+    this.#reviewedAt = Date.now()
+    try {
+      return (await this.#tracker.review()) > 0
+    } catch (cause) {
+      if (!(cause instanceof RingpostError)) throw cause
+      const message = `Sent mail could not be followed up: ${cause.message}`
+      this.#ringpost.warn(new RingpostError(cause.code, message, { cause }))
+      return false
+    }
+  }
+
   #intake(): Intake<FolderState, FolderRecord> {
     const { name } = this.#ringpost
     return { into: this.inbox.log, record: (notice) => recordFor(notice, name) }
@@ -103,7 +161,7 @@ export class Mail {
     const { name } = this.#ringpost
     const mailbox = (it: Addressee): Mailbox => {
       const given = typeof it === 'string' ? { name: '', address: it } : it
-      return { ...given, address: fullName(given.address, domainOf(name)) }
+      return { ...given, address: addressFrom(given.address, domainOf(name)) }
     }
     return {
       ...rest,

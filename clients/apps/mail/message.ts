@@ -1,3 +1,4 @@
+import type { Caution, Notice } from '#sdk'
 import { toUtf8 } from '#shared/bytes'
 import { nameOf } from '#shared/names'
 import type { Entry } from './folder-log.ts'
@@ -11,6 +12,8 @@ export interface Message extends Summary {
   signer: string | null
   /** Who to show as the sender: `from` if the signer owns that address, and otherwise the signer. */
   sender: Mailbox | null
+  /** Why the signature meant less than usual when the message was taken in. */
+  cautions: Caution[]
   /** The recipient list that the sender signed. */
   recipients: string[]
   received: number
@@ -26,19 +29,21 @@ export function messageOf(entry: Entry): Message {
   const borrowed = signer !== null && summary.from?.address.toLowerCase() !== signer
   const sender = borrowed ? { name: '', address: signer } : summary.from
   const size = toUtf8(trace).length + sizeOf(manifest)
-  return { ...summary, uid, signer, sender, recipients, received, size, flags, modSeq }
+  const cautions = (/^Ringpost-Signer: \S+ \((.+)\)/.exec(trace)?.[1]?.split(' ') ??
+    []) as Caution[]
+  return { ...summary, uid, signer, sender, cautions, recipients, received, size, flags, modSeq }
 }
 
 /** These come first in a delivered message, so any like them further down are the sender's own. */
 export function traceLines(
-  sender: string,
+  { sender, arrived, cautions }: Notice,
   recipient: string,
-  time: number,
   lineBreak: LineBreak,
 ): string {
-  const date = new Date(time).toUTCString().replace('GMT', '+0000')
+  const date = new Date(arrived).toUTCString().replace('GMT', '+0000')
+  const comment = cautions.length > 0 ? ` (${cautions.join(' ')})` : ''
   return [
-    `Ringpost-Signer: ${nameOf(sender)}`,
+    `Ringpost-Signer: ${nameOf(sender)}${comment}`,
     `Received: by Ringpost for <${recipient}>; ${date}`,
     '',
   ].join(lineBreak)

@@ -1,15 +1,15 @@
-import * as v from 'valibot'
-import type { Job, JobType, OutboxItem, Ringpost } from '#sdk'
+import type { Job, JobType, OutboxItem, ProgressOptions, Ringpost } from '#sdk'
 import { concatBytes } from '#shared/bytes'
 import { checkLimit } from '#shared/limits'
-import { Name } from '#shared/names'
-import { Folder, holdingOf } from './folder.ts'
+import { Delivery, Outgoing } from './delivery/outgoing.ts'
+import type { Tracker } from './delivery/tracker.ts'
+import { Folder } from './folder.ts'
 import { SENT_ID } from './folder-index.ts'
 import type { Entry } from './folder-log.ts'
-import { Letter, MAIL_KIND } from './letter.ts'
+import { MAIL_KIND } from './letter.ts'
 import {
   joinManifests,
-  Manifest,
+  type Manifest,
   type StoredMessage,
   sizeOf,
   storeBytes,
@@ -20,43 +20,49 @@ import {
   composeForward,
   type Draft,
   lineBreakOf,
+  openRecipients,
   stripMboxLine,
   summarize,
 } from './mime/index.ts'
 
-const Outgoing = v.object({
-  ...v.pick(Letter, ['summary', 'lineBreak']).entries,
-  to: v.array(Name),
-  manifest: Manifest,
-  shareable: v.optional(Manifest),
-})
-type Outgoing = v.InferOutput<typeof Outgoing>
+export interface SendOptions extends ProgressOptions {
+  /** Who is sent the message back if it can't be delivered. Default: this account. */
+  returnTo?: string
+}
 
-/** Sends mail through the outbox: upload and hold, then notify and file in Sent. */
+/** Accepts mail: checks its recipients, encrypts it onto this device, and gives it to the outbox. */
 export class Sender {
   readonly #ringpost: Ringpost
+  readonly #tracker: Tracker
   readonly #sent: Folder
   readonly #jobs: JobType<Outgoing>
 
-  constructor(ringpost: Ringpost) {
+  constructor(ringpost: Ringpost, tracker: Tracker) {
+    const sent = new Folder(ringpost, SENT_ID)
     this.#ringpost = ringpost
-    this.#sent = new Folder(ringpost, SENT_ID)
+    this.#tracker = tracker
+    this.#sent = sent
     this.#jobs = ringpost.outbox.define(MAIL_KIND, Outgoing, (outgoing, job) =>
-      this.#run(outgoing, job),
+      new Delivery({ ringpost, tracker, sent }, outgoing, job).run(),
     )
   }
 
-  async send(to: readonly string[], given: Uint8Array): Promise<OutboxItem> {
+  async send(to: readonly string[], given: Uint8Array, options: SendOptions): Promise<OutboxItem> {
     checkIsMessage(given)
     const raw = stripMboxLine(given)
-    return this.#submit(to, raw, (job) => storeMessage(raw, job.stage))
+    return this.#submit(to, raw, options, (job) => storeMessage(raw, job.stage))
   }
 
   /** Wraps a stored message in a new one, which refers to the same blocks. */
-  forward(to: readonly string[], original: Entry, draft: Draft): Promise<OutboxItem> {
+  forward(
+    to: readonly string[],
+    original: Entry,
+    draft: Draft,
+    options: SendOptions,
+  ): Promise<OutboxItem> {
     const { before, after } = composeForward(draft)
     const inner = original.shareable ?? original.manifest
-    return this.#submit(to, concatBytes([before, after]), async ({ stage }) => {
+    return this.#submit(to, concatBytes([before, after]), options, async ({ stage }) => {
       const back = await storeBytes(after, stage)
       const wrap = (front: Manifest): Manifest => joinManifests([front, inner, back])
       const front = await storeMessage(before, stage)
@@ -70,49 +76,24 @@ export class Sender {
   #submit(
     typed: readonly string[],
     outline: Uint8Array,
+    options: SendOptions,
     stage: (job: Job<Outgoing>) => Promise<StoredMessage>,
   ): Promise<OutboxItem> {
-    return this.#jobs.submit(async (job) => {
-      // Sent is read meanwhile, so that filing the copy later takes a single request.
-      const [to] = await Promise.all([
-        this.#ringpost.notices.checkRecipients(typed),
+    const { notices } = this.#ringpost
+    const prepare = async (job: Job<Outgoing>): Promise<Outgoing> => {
+      // The logs are read meanwhile, so that writing each later takes a single request.
+      const [to, returnTo] = await Promise.all([
+        notices.address(typed),
+        options.returnTo === undefined ? null : notices.address([options.returnTo]),
         this.#sent.log.prepare(),
+        this.#tracker.log.prepare(),
       ])
-      const summary = await summarize(outline)
-      return { ...(await stage(job)), to, summary, lineBreak: lineBreakOf(outline) }
-    })
-  }
-
-  async #run(
-    { to, manifest, shareable, summary, lineBreak }: Outgoing,
-    job: Job<Outgoing>,
-  ): Promise<void> {
-    const { notices, account } = this.#ringpost
-    const { sources: references, ...layout } = shareable ?? manifest
-    const content: Letter = { ...layout, summary, lineBreak }
-    const recipients = visibleAmong(to, summary)
-    const message = { recipients, time: job.created, postmark: job.id, content, references }
-    const delivery = await notices.prepare(MAIL_KIND, to, message)
-
-    const stored = { manifest, shareable, summary, hold: job.id }
-    const entry = {
-      ...stored,
-      trace: '',
-      signer: account,
-      recipients: to,
-      received: job.created,
-      flags: ['\\Seen'],
+      // Whoever is on the envelope but not in To or Cc is sent a blind copy.
+      const open = openRecipients(outline)
+      const shown = to.addresses.filter((address) => open.has(address.toLowerCase()))
+      const about = { summary: await summarize(outline), lineBreak: lineBreakOf(outline) }
+      return { ...(await stage(job)), ...about, to, returnTo, shown, accepted: Date.now() }
     }
-    await job.upload([holdingOf(entry), ...delivery.holdings])
-    const filing = this.#sent.log.appendOnce([{ id: job.id, record: { type: 'add', entry } }])
-    for (const result of await Promise.allSettled([delivery.push(), filing])) {
-      if (result.status === 'rejected') throw result.reason
-    }
+    return this.#jobs.submit(prepare, { onProgress: options.onProgress })
   }
-}
-
-/** Whoever is on the envelope but not in To or Cc was sent a blind copy. */
-function visibleAmong(envelope: string[], { to, cc }: Letter['summary']): string[] {
-  const named = new Set([...to, ...cc].map(({ address }) => address.toLowerCase()))
-  return envelope.filter((name) => named.has(name))
 }

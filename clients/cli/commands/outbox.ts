@@ -4,10 +4,14 @@ import { type OutboxItem, RingpostError } from '#sdk'
 import { openClient } from '../client.ts'
 import { exitCodes } from '../errors.ts'
 import { openHome } from '../home.ts'
+import { showProgress, warnOfFailures } from '../mail/sending.ts'
 import { formatTime, type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
 
 /** All that is shown of a job's payload. The rest includes keys. */
-const Addressed = v.object({ to: v.array(v.string()), summary: v.object({ subject: v.string() }) })
+const Addressed = v.object({
+  to: v.object({ addresses: v.array(v.string()) }),
+  summary: v.object({ subject: v.string() }),
+})
 
 interface Shown extends Omit<OutboxItem, 'payload' | 'created'> {
   created: string
@@ -45,7 +49,8 @@ async function flush(
   command: Command,
 ): Promise<void> {
   const { ringpost } = await openClient(command)
-  const items = await ringpost.outbox.flush(options)
+  const items = await ringpost.outbox.flush({ ...options, onProgress: showProgress })
+  for (const item of items) warnOfFailures(item)
   if (items.some(({ state }) => state === 'waiting')) process.exitCode = exitCodes.waiting
   if (items.some(({ state }) => state === 'failed')) process.exitCode = exitCodes.failure
   for (const { id, problem } of items) if (problem) note(`${id} was not sent: ${problem}`)
@@ -81,7 +86,14 @@ function printItems(options: JsonOption, items: OutboxItem[]): void {
 }
 
 function toShown({ payload, created, ...item }: OutboxItem): Shown {
-  const mail = v.is(Addressed, payload) ? payload : { to: [], summary: { subject: '' } }
+  const mail = v.is(Addressed, payload)
+    ? payload
+    : { to: { addresses: [] }, summary: { subject: '' } }
   const { to, summary } = mail
-  return { ...item, created: new Date(created).toISOString(), to, subject: summary.subject }
+  return {
+    ...item,
+    created: new Date(created).toISOString(),
+    to: to.addresses,
+    subject: summary.subject,
+  }
 }

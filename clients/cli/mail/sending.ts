@@ -1,7 +1,7 @@
 import { basename } from 'node:path'
 import { type Command, Option } from 'commander'
-import type { DraftAttachment, NewMail } from '#mail'
-import type { OutboxItem } from '#sdk'
+import { type DraftAttachment, failuresOf, type NewMail, type SendOptions } from '#mail'
+import { explainFailure, type OutboxItem, type ProgressOptions } from '#sdk'
 import { commaList, each } from '../arguments.ts'
 import { connect, reportWaiting } from '../client.ts'
 import { UsageError } from '../errors.ts'
@@ -11,6 +11,8 @@ import { type FolderOptions, folderOption, uidArgument } from './options.ts'
 
 const CR = 0x0d
 const LF = 0x0a
+/** A send to fewer is over before its progress could be read. */
+const PROGRESS_FROM_RECIPIENTS = 20
 
 interface DraftOptions extends JsonOption {
   to: string[]
@@ -20,6 +22,7 @@ interface DraftOptions extends JsonOption {
   body?: string
   charset?: string
   attach?: string[]
+  returnTo?: string
 }
 
 export function sendingCommands(mail: Command): void {
@@ -36,6 +39,23 @@ export function sendingCommands(mail: Command): void {
     .action(forward)
 }
 
+export const showProgress: ProgressOptions['onProgress'] = ({ done, total }) => {
+  if (total >= PROGRESS_FROM_RECIPIENTS) note(`Sending: ${done} of ${total} recipients`)
+}
+
+/** Says which recipients a send has missed, and returns that for `--json`. */
+export function warnOfFailures(item: OutboxItem): { address: string; reason: string }[] {
+  return failuresOf(item).map((failure) => {
+    const reason = explainFailure(failure)
+    warn(`Not delivered: ${reason}`)
+    return { address: failure.address, reason }
+  })
+}
+
+function sendOptions({ returnTo }: DraftOptions): SendOptions {
+  return { returnTo, onProgress: showProgress }
+}
+
 function withDraftOptions(command: Command): Command {
   return command
     .requiredOption('--to <name...>', 'who gets it', commaList)
@@ -45,6 +65,7 @@ function withDraftOptions(command: Command): Command {
     .option('--body <text>', 'the text, in place of stdin')
     .option('--charset <name>', 'the encoding of stdin (default: UTF-8)', charset)
     .option('--attach <file>', 'attach a file; may be repeated', each)
+    .option('--return-to <name>', 'who gets it back if it cannot be delivered (default: you)')
     .option(...jsonOption)
 }
 
@@ -52,12 +73,15 @@ async function send(options: DraftOptions & { raw?: string }, command: Command):
   const { to, raw, subject } = options
   if (raw !== undefined) {
     const { mail } = await connect(command)
-    return report(options, await mail.sendRaw(to, await readRaw(raw)))
+    return report(options, await mail.sendRaw(to, await readRaw(raw), sendOptions(options)))
   }
   if (subject === undefined) throw new UsageError('Give --subject, or a whole message with --raw')
   const { mail } = await connect(command)
   if (options.body === undefined && process.stdin.isTTY) note('Type the text, and then Ctrl-D.')
-  return report(options, await mail.send({ ...(await readDraft(options)), subject }))
+  return report(
+    options,
+    await mail.send({ ...(await readDraft(options)), subject }, sendOptions(options)),
+  )
 }
 
 async function forward(
@@ -70,7 +94,10 @@ async function forward(
   await folder.log.read({ orCached: true })
   // A forward needs no text of its own, so a terminal is not asked for any.
   const draft = await readDraft({ body: process.stdin.isTTY ? '' : undefined, ...options })
-  report(options, await mail.forward(folder, uid, { ...draft, subject: options.subject }))
+  report(
+    options,
+    await mail.forward(folder, uid, { ...draft, subject: options.subject }, sendOptions(options)),
+  )
 }
 
 async function readRaw(path: string): Promise<Uint8Array> {
@@ -96,7 +123,9 @@ async function readAttachment(path: string): Promise<DraftAttachment> {
 }
 
 function report({ json }: JsonOption, item: OutboxItem): void {
+  const undelivered = warnOfFailures(item)
   if (item.state === 'done') note('Sent')
   reportWaiting(item)
-  if (json) printJson({ id: item.id, state: item.state })
+  if (json)
+    printJson({ id: item.id, state: item.state, ...(undelivered.length > 0 && { undelivered }) })
 }

@@ -33,6 +33,12 @@ export type Message = v.InferOutput<typeof Message>
 const NoticeBody = v.object({ ...Message.entries, by: Author, to: Account })
 const Envelope = v.object({ key: Count, sealed: Bytes })
 
+/**
+ * `new-holder`: the sender's name has passed to someone whom this account has not accepted.
+ * `removed-device`: the device that signed it has been removed since, or its account deleted.
+ */
+export type Caution = 'new-holder' | 'removed-device'
+
 export interface Notice extends Message {
   /** The same on every device and for every copy, and different for every other notice. */
   id: string
@@ -41,6 +47,7 @@ export interface Notice extends Message {
   by: Author
   /** When it reached the inbox. Unlike `time`, the edge checked this against its clock. */
   arrived: number
+  cautions: Caution[]
 }
 
 export function inboxOf(account: string): Locator {
@@ -79,7 +86,11 @@ export async function sealNotice(
   return batch
 }
 
-export async function openNotice(session: Session, kind: string, batch: Batch): Promise<Notice> {
+export async function openNotice(
+  session: Session,
+  kind: string,
+  batch: Batch,
+): Promise<Omit<Notice, 'cautions'>> {
   const { authority, identity, directory } = session
   await checkBatchSignature(authority, addressOf(authority, inboxOf(identity.account)), batch)
   const { account: sender } = await directory.author(batch.by)

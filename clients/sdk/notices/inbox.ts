@@ -1,72 +1,40 @@
 import { type Batch, firstEntries, readBatch, toEntries } from '#shared/batch'
-import { compareText, unique } from '#shared/collections'
+import { compareText, inGroups, zip } from '#shared/collections'
 import { hasCode, RingpostError } from '#shared/errors'
-import { derivedId } from '#shared/hash'
 import { limits } from '#shared/limits'
 import { nameOf } from '#shared/names'
-import { FRESH_FOR_MS } from '../identity/identity.ts'
-import type { Log } from '../log/log.ts'
-import type { OwnLogs } from '../log/own-logs.ts'
 import type { Session } from '../session.ts'
-import type { Store } from '../store/store.ts'
-import { inboxOf, type Notice, openNotice } from './format.ts'
-import { type SetAside, setAsideLog } from './set-aside.ts'
-
-/** Faults that lie in the notice itself, and that trying again would not mend. */
-const BAD_NOTICE = [
-  'undecryptable',
-  'malformed',
-  'bad_signature',
-  'limit_exceeded',
-  'missing_block',
-  'damaged_block',
-] as const
-
-export interface Intake<State, Record> {
-  /** The log remembers each notice's id, so always take a kind into the same one. */
-  into: Log<State, Record>
-  /**
-   * The record for a notice. Its data is held under `notice.id`. Throw a `malformed` RingpostError to
-   * have the notice set aside.
-   */
-  record(notice: Notice): Record
-}
-
-export interface Taken {
-  taken: number
-  /** Repeats of notices that the account has taken before. They are dropped. */
-  replayed: number
-  /** Why each of the notices that were set aside could not be opened. */
-  setAside: string[]
-}
-
-interface Opened<Record> {
-  batch: Batch
-  notice: Notice
-  record: Record
-}
+import { inboxOf } from './format.ts'
+import { type Intake, NOT_THE_NOTICE, type Taken, takeBatches } from './intake.ts'
+import { clearAside, putAside, type SetAside, setAsideOf } from './set-aside.ts'
 
 /** The account's inbox, where notices wait until one of its devices takes them. */
 export class Inbox {
   readonly #session: Session
-  readonly #store: Store
-  readonly #logs: OwnLogs
 
-  constructor(session: Session, store: Store, logs: OwnLogs) {
+  constructor(session: Session) {
     this.#session = session
-    this.#store = store
-    this.#logs = logs
   }
 
   /**
    * Verifies the waiting notices of one kind, holds their data, appends them to a log, and only then
-   * removes them. It takes no lease, so a process that dies keeps nobody else waiting.
+   * removes them. It takes no lease, so a process that dies keeps nobody else waiting. Notices from
+   * a blocked sender are removed, and their data is neither fetched nor held.
    */
   async take<State, Record>(kind: string, intake: Intake<State, Record>): Promise<Taken> {
     const result: Taken = { taken: 0, replayed: 0, setAside: [] }
     let batches = await this.#peek(kind)
     while (batches.length > 0) {
-      await this.#takePage(kind, batches, intake, result)
+      const { taken, replayed, faults } = await takeBatches(this.#session, kind, batches, intake)
+      result.taken += taken
+      result.replayed += replayed
+      const left = new Set<Batch>()
+      for (const [batch, fault] of faults) {
+        if (await this.#putAside(kind, batch, fault)) result.setAside.push(fault.message)
+        else left.add(batch)
+      }
+      const done = batches.filter((it) => !left.has(it))
+      await this.#acknowledge(kind, done)
       batches = await this.#peek(kind, batches.at(-1)?.id)
     }
     return result
@@ -89,8 +57,29 @@ export class Inbox {
     return (await this.#peek(kind, undefined, 1)).length === 0
   }
 
+  /** The notices that could not be opened, oldest first. */
   async setAside(): Promise<readonly SetAside[]> {
-    return this.#logs.open('sdk/set-aside', setAsideLog).read()
+    return [...(await setAsideOf(this.#session).read())]
+  }
+
+  /** Tries the set-aside notices of one kind again. Those that still fail stay set aside. */
+  async retry<State, Record>(kind: string, intake: Intake<State, Record>): Promise<Taken> {
+    const session = this.#session
+    const result: Taken = { taken: 0, replayed: 0, setAside: [] }
+    const kept = (await this.setAside()).filter((it) => it.kind === kind)
+    for (const page of inGroups(kept, { count: limits.batchesPerRequest })) {
+      const signed = await session.store.getAll(page.map(({ stored }) => stored.reference))
+      const batches = await Promise.all(signed.map(readBatch))
+      const { taken, replayed, faults } = await takeBatches(session, kind, batches, intake)
+      result.taken += taken
+      result.replayed += replayed
+      for (const [item, batch] of zip(page, batches)) {
+        const fault = faults.get(batch)
+        if (fault) result.setAside.push(fault.message)
+        else await clearAside(session, item)
+      }
+    }
+    return result
   }
 
   async #peek(
@@ -105,109 +94,24 @@ export class Inbox {
     return read.filter(({ id }) => id > (after ?? '')).sort((a, b) => compareText(a.id, b.id))
   }
 
-  async #takePage<S, R>(
-    kind: string,
-    batches: Batch[],
-    intake: Intake<S, R>,
-    result: Taken,
-  ): Promise<void> {
-    const { into } = intake
-    const done: Batch[] = []
-    const refuse = async (batch: Batch, error: unknown): Promise<void> => {
-      if (!(await this.#putAside(kind, batch, error))) return
-      result.setAside.push((error as RingpostError).message)
-      done.push(batch)
-    }
-
-    await Promise.all([into.read(), this.#lookUpSenders(batches)])
-    const opened: Opened<R>[] = []
-    for (const batch of batches) {
-      try {
-        const notice = await openNotice(this.#session, kind, batch)
-        opened.push({ batch, notice, record: into.check(intake.record(notice)) })
-      } catch (error) {
-        await refuse(batch, error)
-      }
-    }
-
-    const fresh = opened.filter(
-      ({ notice: { id } }, index) =>
-        !into.has(id) && opened.findIndex((it) => it.notice.id === id) === index,
-    )
-    const held = await this.#hold(fresh, refuse)
-    await into.appendOnce(held.map(({ notice, record }) => ({ id: notice.id, record })))
-    const safe = opened.filter(({ notice }) => into.has(notice.id))
-    result.taken += held.length
-    result.replayed += safe.length - held.length
-    await this.#finish(kind, safe, done)
-  }
-
-  /** One request for all the senders. Whatever goes wrong shows again on the notice concerned. */
-  async #lookUpSenders(batches: Batch[]): Promise<void> {
-    const names = unique(batches.flatMap(({ by }) => (by.account ? nameOf(by.account) : [])))
-    await this.#session.directory
-      .lookup(names, { maxAge: FRESH_FOR_MS })
-      .catch((error: unknown) => {
-        if (!hasCode(error, 'tampering', 'unsupported_format')) throw error
-      })
-  }
-
-  async #hold<R>(
-    notices: Opened<R>[],
-    refuse: (batch: Batch, error: unknown) => Promise<void>,
-  ): Promise<Opened<R>[]> {
-    try {
-      await this.#store.hold(
-        notices.map(({ notice }) => ({ references: notice.references, hold: notice.id })),
-      )
-      return notices
-    } catch (error) {
-      const [first] = notices
-      if (!first || !hasCode(error, ...BAD_NOTICE)) throw error
-      if (notices.length === 1) return refuse(first.batch, error).then(() => [])
-      const half = Math.ceil(notices.length / 2)
-      const front = await this.#hold(notices.slice(0, half), refuse)
-      return [...front, ...(await this.#hold(notices.slice(half), refuse))]
-    }
-  }
-
   /** False if the notice is left in the inbox, for a newer release or a mended ring. */
-  async #putAside(kind: string, batch: Batch, error: unknown): Promise<boolean> {
-    const claimedSender = batch.by.account ?? ''
-    const report = (what: string, { code, message }: RingpostError): void =>
-      this.#session.warn(
-        new RingpostError(code, `A notice from ${nameOf(claimedSender)} ${what}: ${message}`),
-      )
-    if (hasCode(error, 'tampering', 'unsupported_format')) {
-      report('was left in the inbox', error)
-      return false
-    }
-    if (!hasCode(error, ...BAD_NOTICE)) throw error
-    const stored = await this.#store.put(batch.signed, { private: true })
-    const record = { kind, time: batch.time, claimedSender, reason: error.message, stored }
-    await this.#logs
-      .open('sdk/set-aside', setAsideLog)
-      .appendOnce([{ id: derivedId('set-aside', batch.id), record }])
-    report('was set aside', error)
-    return true
+  async #putAside(kind: string, batch: Batch, fault: RingpostError): Promise<boolean> {
+    const { code, message } = fault
+    const stays = hasCode(fault, ...NOT_THE_NOTICE)
+    if (!stays) await putAside(this.#session, kind, batch, message)
+    const what = stays ? 'was left in the inbox' : 'was set aside'
+    const sender = nameOf(batch.by.account ?? '')
+    this.#session.warn(new RingpostError(code, `A notice from ${sender} ${what}: ${message}`))
+    return !stays
   }
 
-  async #finish(tag: string, safe: Opened<unknown>[], setAside: Batch[]): Promise<void> {
+  async #acknowledge(tag: string, batches: Batch[]): Promise<void> {
     const { connection, identity } = this.#session
-    const recipient = identity.account
-    await this.#store.release(
-      safe.map(({ notice: { references, postmark, sender } }) => ({
-        references,
-        hold: postmark,
-        holder: sender,
-        recipient,
-      })),
-    )
-    const receipts = [...safe.map(({ batch }) => batch), ...setAside].map(({ id, count }) => ({
+    const receipts = batches.map(({ id, count }) => ({
       batchId: id,
       entries: toEntries(firstEntries(count)),
     }))
-    if (receipts.length > 0)
-      await connection.call('queues/acknowledge', { queue: inboxOf(recipient), tag, receipts })
+    const queue = inboxOf(identity.account)
+    if (receipts.length > 0) await connection.call('queues/acknowledge', { queue, tag, receipts })
   }
 }

@@ -1,83 +1,150 @@
 import * as v from 'valibot'
-import type { Refusal } from '#shared/api/route'
 import { Tag } from '#shared/batch'
-import { inGroups, only, unique, zip } from '#shared/collections'
-import type { Entry, Person } from '#shared/directory/entry'
+import { only, unique, zip } from '#shared/collections'
+import { closureOf } from '#shared/directory/closure'
+import type { Entry } from '#shared/directory/entry'
 import { isTransient, RingpostError } from '#shared/errors'
-import { checkLimit, limits } from '#shared/limits'
-import { fullName, Name, nameOf } from '#shared/names'
+import { checkLimit } from '#shared/limits'
+import { Account, fullName, nameOf } from '#shared/names'
 import { parse } from '#shared/schema'
+import { byName, Pin } from '../contacts/contact-log.ts'
+import { contactsOf, meet } from '../contacts/contacts.ts'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
-import type { JobType, Outbox, OutboxItem } from '../outbox.ts'
+import type { Job, JobType, Outbox, OutboxItem } from '../outbox.ts'
+import { eachPage } from '../paging.ts'
 import type { Session } from '../session.ts'
 import type { Reference } from '../store/chunks.ts'
 import type { Holding } from '../store/store.ts'
-import { refusalError } from '../transport.ts'
-import { inboxOf, Message, sealNotice } from './format.ts'
-
-const BYTES_PER_PUSH = 4 * limits.batchBytes
+import { Audience, addressFrom, expand } from './audience.ts'
+import { explainFailure, type Failure, lossOf, refusalOf } from './failure.ts'
+import { Message } from './format.ts'
+import { type Pushed, pushNotice } from './push.ts'
 
 export interface NewNotice {
   /** Which application it is for. The edge can see this. */
   kind: string
+  /** People, groups and aliases. */
   to: readonly string[]
   content: unknown
   references?: readonly Reference[]
 }
 
-/** A notice whose recipients have been looked up, for a job that has more to do than `send` does. */
-export interface Delivery {
-  /** Take these before pushing. They keep the notice's data, at this account's cost. */
-  holdings: Holding[]
-  /** Safe to repeat: a recipient takes each postmark once. */
-  push(): Promise<void>
-}
+/** Whom a notice was accepted for. Keep it in the job, so that a re-issued name gets nothing. */
+export const Addressing = v.object({
+  addresses: v.array(v.string()),
+  /** Null if the ring could not be asked. Until it can, `pins` say who was meant. */
+  audience: v.nullable(Audience),
+  pins: v.array(Pin),
+})
+export type Addressing = v.InferOutput<typeof Addressing>
+
+/** What identifies a notice's holds. */
+type Held = Pick<Message, 'postmark' | 'references'>
 
 const Queued = v.object({
   kind: Tag,
-  to: v.array(Name),
+  addressing: Addressing,
   ...v.pick(Message, ['content', 'references']).entries,
 })
+type Queued = v.InferOutput<typeof Queued>
 
-/** Sends sealed, signed notices to other accounts' inboxes. */
+/**
+ * Sends sealed, signed notices to other accounts' inboxes. `send` does it all. A job with more to do
+ * takes the steps itself: `address`, `audienceOf`, `holdings`, and then `pin` and `push`.
+ */
 export class Notices {
   readonly #session: Session
-  readonly #jobs: JobType<v.InferOutput<typeof Queued>>
+  readonly #jobs: JobType<Queued>
 
   constructor(session: Session, outbox: Outbox) {
     this.#session = session
-    this.#jobs = outbox.define('notice', Queued, async ({ kind, to, ...rest }, job) => {
-      const delivery = await this.prepare(kind, to, {
-        ...rest,
-        recipients: to,
-        time: job.created,
-        postmark: job.id,
-      })
-      await job.upload(delivery.holdings)
-      await delivery.push()
-    })
+    this.#jobs = outbox.define('notice', Queued, (queued, job) => this.#run(queued, job))
   }
 
-  /** Delivers a notice exactly once, now or from the outbox when the ring is back. */
+  /**
+   * Delivers a notice exactly once, now or from the outbox when the ring is back. A bad name in a list
+   * is a warning. Any other recipient who is not reached fails the job, once the rest have it.
+   */
   send({ kind, to, content, references = [] }: NewNotice): Promise<OutboxItem> {
-    return this.#jobs.submit(async () =>
-      parse(
-        Queued,
-        { kind, to: await this.checkRecipients(to), content, references },
-        'the notice',
-      ),
-    )
+    return this.#jobs.submit(async () => {
+      const addressing = await this.address(to)
+      return parse(Queued, { kind, addressing, content, references }, 'the notice')
+    })
   }
 
-  /** Returns full names. Throws if one is unknown, unless the ring can't be reached to ask. */
-  async checkRecipients(typed: readonly string[]): Promise<string[]> {
-    const names = unique(typed.map((name) => fullName(name, this.#session.domain)))
-    if (names.length === 0) throw new RingpostError('malformed', 'There is no recipient')
-    checkLimit('recipients', names.length, 'The number of recipients')
-    await this.#lookUp(names).catch((error: unknown) => {
+  /** Expands lists. Throws `unknown_name` or `identity_changed`, unless the ring can't be asked. */
+  async address(typed: readonly string[]): Promise<Addressing> {
+    const addresses = unique(typed.map((it) => addressFrom(it, this.#session.domain)))
+    if (addresses.length === 0) throw new RingpostError('malformed', 'There is no recipient')
+    checkLimit('recipients', addresses.length, 'The number of recipients')
+    const contacts = contactsOf(this.#session)
+    const reading = contacts.read().then(({ pins }) => pins)
+    try {
+      const { mistakes, ...audience } = await expand(this.#session, addresses, reading)
+      if (mistakes.length > 0) throw refusalOf(mistakes)
+      return { addresses, audience, pins: [] }
+    } catch (error) {
       if (!isTransient(error)) throw error
+      // Even a read that fails loads what this device last saw.
+      await Promise.allSettled([reading])
+      const pins = addresses.flatMap((it) => contacts.state.pins.get(it) ?? [])
+      return { addresses, audience: null, pins }
+    }
+  }
+
+  /** What `address` would have thrown, had it reached the ring, is among the failures here. */
+  async audienceOf({ addresses, audience, pins }: Addressing): Promise<Audience> {
+    if (audience) return audience
+    const reading = contactsOf(this.#session)
+      .read()
+      .then((state) => new Map([...state.pins, ...byName(pins)]))
+    const { accounts, failures, met } = await expand(this.#session, addresses, reading)
+    return { accounts, failures, met }
+  }
+
+  /** Take these before pushing. They keep the notice's data, at this account's cost. */
+  holdings({ references, postmark }: Held, accounts: readonly string[]): Holding[] {
+    return accounts.map((recipient) => ({ references, hold: postmark, recipient }))
+  }
+
+  /** Remembers who holds the names that were given, so that a later change of holder is noticed. */
+  pin({ met }: Audience): Promise<void> {
+    return meet(this.#session, met)
+  }
+
+  /** Yields as it goes. Safe to repeat: a recipient takes each postmark once. */
+  push(kind: string, message: Message, accounts: readonly string[]): AsyncGenerator<Pushed> {
+    return pushNotice(this.#session, kind, message, accounts)
+  }
+
+  /** The accounts that have yet to take a notice which refers to data, on the edge's word. */
+  async untaken({ references, postmark: reference }: Held): Promise<string[]> {
+    const { connection, identity } = this.#session
+    const handle = references.flatMap(({ chunks }) => chunks)[0]?.handle
+    if (!handle) throw new RingpostError('malformed', 'A notice with no data leaves no trace')
+    const accounts: string[] = []
+    await eachPage(async (after) => {
+      const request = { handle, holder: identity.account, reference, after }
+      const { recipients, next } = await connection.call('blocks/untaken', request)
+      accounts.push(...recipients.filter((it) => v.is(Account, it)))
+      return next
     })
-    return names
+    return accounts
+  }
+
+  /** A failure for each of the accounts that has been deleted. */
+  async losses(accounts: readonly string[]): Promise<Failure[]> {
+    const entries = await this.#session.directory.lookup(accounts.map(nameOf), { maxAge: 0 })
+    return zip(accounts, entries).flatMap(([account, entry]) => lossOf(account, entry) ?? [])
+  }
+
+  /** The accounts of the people who are among a group's `members` or `owners`, at any depth. */
+  async peopleIn(group: string, list: 'members' | 'owners'): Promise<string[]> {
+    const { directory } = this.#session
+    const entry = only(await directory.lookup([group], { maxAge: 0 }))
+    if (entry?.type !== 'group') return []
+    const { people } = await closureOf(directory, [...entry[list].active.keys()], { maxAge: 0 })
+    return people.map(({ account }) => account)
   }
 
   /** The account that a name comes to through any aliases, or null if that is not a person. */
@@ -85,64 +152,36 @@ export class Notices {
     const { directory, domain } = this.#session
     const lookUp = async (name: string): Promise<Entry | null> =>
       only(await directory.lookup([name], { maxAge: FRESH_FOR_MS }))
+    const passed = new Set<string>()
     let entry = await lookUp(fullName(typed, domain))
-    // An alias names an account that is older than itself, so this can't go round in a circle.
-    while (entry?.type === 'alias' && !entry.suspended) {
+    while (entry?.type === 'alias' && !entry.suspended && !passed.has(entry.target)) {
       const { target } = entry
+      passed.add(target)
       entry = await lookUp(nameOf(target))
       if (entry?.account !== target) return null
     }
     return entry?.type === 'person' ? entry.account : null
   }
 
-  async prepare(kind: string, to: readonly string[], message: Message): Promise<Delivery> {
-    const { references, postmark } = message
-    const accounts = (await this.#lookUp(to)).map(({ account }) => account)
-    return {
-      holdings: accounts.map((recipient) => ({ references, hold: postmark, recipient })),
-      push: async () => {
-        // One recipient's refusal must not keep the notice from the others.
-        const refusals: Refusal[] = []
-        for (const group of inGroups(accounts, { count: limits.batchesPerRequest })) {
-          refusals.push(...(await this.#push(kind, message, group)))
-        }
-        if (refusals[0]) throw refusalError(refusals[0])
-      },
-    }
-  }
+  async #run(queued: Queued, job: Job<Queued>): Promise<void> {
+    const { kind, addressing, content, references } = queued
+    const audience = await this.audienceOf(addressing)
+    if (!addressing.audience)
+      await job.saveProgress({ ...queued, addressing: { ...addressing, audience } })
+    const recipients = addressing.addresses
+    const message = { recipients, time: job.created, postmark: job.id, content, references }
+    await job.upload(this.holdings(message, audience.accounts))
+    const failures = [...audience.failures]
+    for await (const pushed of this.push(kind, message, audience.accounts))
+      failures.push(...pushed.failures)
+    await this.pin(audience)
+    const unreached = failures.flatMap(({ account }) => account ?? [])
+    await this.#session.store.release(this.holdings(message, unreached))
 
-  async #push(kind: string, message: Message, accounts: string[]): Promise<Refusal[]> {
-    // Looked up again, because an upload may have outlasted the view.
-    const people = zip(accounts, await this.#lookUp(accounts.map(nameOf)))
-    const pushes = people.map(async ([account, person]) => {
-      if (person.account !== account) throw unknownNames([person.name])
-      return {
-        queue: inboxOf(account),
-        batch: await sealNotice(this.#session, kind, message, person),
-      }
-    })
-    const weigh = ({ batch }: { batch: Uint8Array }): number => batch.length
-    const refused: Refusal[] = []
-    for (const group of inGroups(await Promise.all(pushes), { weight: BYTES_PER_PUSH, weigh })) {
-      const { refusals } = await this.#session.connection.call('queues/push', { pushes: group })
-      refused.push(...refusals.filter((it) => it !== null))
-    }
-    return refused
+    for (const failure of failures.filter(({ list }) => list))
+      this.#session.warn(new RingpostError('unknown_name', explainFailure(failure)))
+    const direct = failures.filter(({ list }) => !list)
+    if (direct.length > 0)
+      throw new RingpostError('unknown_name', direct.map(explainFailure).join('. '))
   }
-
-  async #lookUp(names: readonly string[]): Promise<Person[]> {
-    const { directory, identity } = this.#session
-    // The sender's own entry rides along, so that signing needs no request of its own.
-    const [, ...entries] = await directory.lookup([nameOf(identity.account), ...names], {
-      maxAge: FRESH_FOR_MS,
-    })
-    await identity.refresh(directory)
-    const unknown = names.filter((_, index) => entries[index]?.type !== 'person')
-    if (unknown.length > 0) throw unknownNames(unknown)
-    return entries as Person[]
-  }
-}
-
-function unknownNames(names: string[]): RingpostError {
-  return new RingpostError('unknown_name', `There is nobody called ${names.join(', ')}`)
 }

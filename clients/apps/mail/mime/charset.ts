@@ -28,10 +28,20 @@ export function decodeUnlabelled(bytes: Uint8Array, declared: string | undefined
   )
 }
 
-/** Believes the label, unless it is missing, unknown, or ASCII, which is often claimed wrongly. */
+/** Believes the label, unless it is missing, unknown or ASCII, or is plainly wrong. */
 export function decodeLabelled(bytes: Uint8Array, charset: string | undefined): string {
+  if (isMislabelled(bytes, charset)) return western.decode(bytes)
   const decoder = charset && !/ascii$/i.test(charset) ? decoderFor(charset) : null
   return decoder ? decoder.decode(bytes) : decodeUnlabelled(bytes, undefined)
+}
+
+/**
+ * Whether text that passes for UTF-8 or ASCII is really Windows-1252: it is not valid UTF-8, and has
+ * not one good sequence either, as UTF-8 that was only damaged would.
+ */
+export function isMislabelled(bytes: Uint8Array, charset = 'utf-8'): boolean {
+  if (!/^utf-?8$|ascii$/i.test(charset) || decodeExactly(bytes, 'utf-8') !== null) return false
+  return !/[\u0080-\ufffc]/.test(new TextDecoder().decode(bytes))
 }
 
 /** Null for a charset that is not known. */

@@ -68,6 +68,34 @@ export function composeForward(draft: Draft): { before: Uint8Array; after: Uint8
   }
 }
 
+/**
+ * A delivery report (RFC 3464), with a block of `status` fields for the message and then one for each
+ * recipient. With `enclose`, the message that it is about belongs between `before` and `after`.
+ */
+export function composeReport(
+  draft: Draft,
+  status: readonly Record<string, string>[],
+  { enclose }: { enclose: boolean },
+): { before: Uint8Array; after: Uint8Array } {
+  const blocks = status.flatMap((fields) => [
+    CRLF,
+    ...Object.entries(fields).map(([name, value]) => field(name, value.split(/\s+/))),
+  ])
+  const eightBit = enclose ? field('Content-Transfer-Encoding', ['8bit']) : ''
+  const parts = [
+    textBody(draft),
+    [field('Content-Type', ['message/delivery-status']), ...blocks],
+    ...(enclose ? [[field('Content-Type', ['message/rfc822']), eightBit, CRLF]] : []),
+  ]
+  const body = multipart('report', parts, ['report-type=delivery-status;'])
+  // RFC 3834: no program may answer it.
+  const automatic = field('Return-Path', ['<>']) + field('Auto-Submitted', ['auto-replied'])
+  return {
+    before: join([automatic, messageHeader(draft), eightBit, ...body.slice(0, -1)]),
+    after: join([...body.slice(-1), CRLF]),
+  }
+}
+
 function messageHeader(draft: Draft): string {
   const { from, to, cc = [], bcc = [], date = new Date(), inReplyTo = '', references = [] } = draft
   if (Number.isNaN(date.getTime())) throw new RingpostError('malformed', 'The date is not valid')
@@ -115,10 +143,10 @@ function inBase64(content: Uint8Array): Entity {
 }
 
 /** The last piece is the closing delimiter. The boundary is random, so no content can hold it. */
-function multipart(subtype: string, parts: readonly Entity[]): Entity {
+function multipart(subtype: string, parts: readonly Entity[], parameters: string[] = []): Entity {
   const boundary = `=_${randomId()}`
   return [
-    field('Content-Type', [`multipart/${subtype};`, `boundary="${boundary}"`]),
+    field('Content-Type', [`multipart/${subtype};`, ...parameters, `boundary="${boundary}"`]),
     ...parts.flatMap((part) => [`${CRLF}--${boundary}${CRLF}`, ...part]),
     `${CRLF}--${boundary}--`,
   ]

@@ -1,9 +1,12 @@
 import PostalMime, { type Email } from 'postal-mime'
 import { concatBytes, randomId, toUtf8, unshared } from '#shared/bytes'
-import { decodeUnlabelled } from './charset.ts'
+import { decodeUnlabelled, isMislabelled } from './charset.ts'
 import { stripMboxLine } from './delivery.ts'
+import { fieldText } from './header.ts'
 import { bytesOf, skipByteOrderMark } from './lines.ts'
+import { withLineFeeds } from './mac-lines.ts'
 import { declaredCharset, leavesOf, type MimePart, parseStructure } from './structure.ts'
+import { partBytes } from './text.ts'
 
 export interface Attachment {
   /** As the sender wrote it, so it is not safe as a path. Made up if there was none. */
@@ -22,11 +25,12 @@ export interface Content {
   attachments: Attachment[]
 }
 
+const TEXT_TYPES = new Set(['text/plain', 'text/html'])
 const CALENDAR_TYPES = new Set(['text/calendar', 'application/ics'])
 
 /** Decodes a message for display. A message inside it is an attachment. It never throws. */
 export async function readContent(file: Uint8Array): Promise<Content> {
-  const raw = stripMboxLine(file)
+  const raw = withLineFeeds(stripMboxLine(file))
   const message = parseStructure(raw)
   const hasHeader =
     message.fields[0]?.start === skipByteOrderMark(raw) ||
@@ -39,7 +43,7 @@ export async function readContent(file: Uint8Array): Promise<Content> {
 }
 
 async function decode(raw: Uint8Array, message: MimePart): Promise<Content> {
-  const email = await parse(withTidyHeader(raw, message))
+  const email = await parse(withTidyHeader(withTrueCharsets(raw, message)))
   const attachments = email.attachments.map(toAttachment)
   await restoreCalendars(raw, message, attachments)
   const html = email.html ?? null
@@ -51,8 +55,29 @@ function parse(pieces: readonly Uint8Array[]): Promise<Email> {
   return PostalMime.parse(unshared(concatBytes(pieces)).buffer, { forceRfc822Attachments: true })
 }
 
+/** postal-mime believes a text part's label, and takes one without any for UTF-8. */
+function withTrueCharsets(raw: Uint8Array, message: MimePart): Uint8Array {
+  const pieces: Uint8Array[] = []
+  let offset = 0
+  for (const part of leavesOf(message)) {
+    const { contentType, parameters, fields, header } = part
+    if (!TEXT_TYPES.has(contentType)) continue
+    if (!isMislabelled(partBytes(raw, part), parameters.get('charset'))) continue
+    const old = fields.find(({ name }) => name === 'content-type')
+    const others = fieldText(raw, fields, 'content-type', (it) => decodeUnlabelled(it, undefined))
+      .replace(/^[^;]*/, '')
+      .replace(/;\s*charset\s*=[^;]*/gi, '')
+    const field = `Content-Type: ${contentType}; charset=windows-1252${others}\r\n`
+    const start = old?.start ?? skipByteOrderMark(raw, header.start)
+    pieces.push(raw.subarray(offset, start), toUtf8(field))
+    offset = old?.end ?? start
+  }
+  return pieces.length === 0 ? raw : concatBytes([...pieces, raw.subarray(offset)])
+}
+
 /** postal-mime would end the header at a stray line or byte-order mark, and show the rest. */
-function withTidyHeader(raw: Uint8Array, { fields }: MimePart): Uint8Array[] {
+function withTidyHeader(raw: Uint8Array): Uint8Array[] {
+  const { fields } = parseStructure(raw)
   const header = fields
     .filter(({ name }) => name.startsWith('content-'))
     .flatMap(({ name, value }) => [toUtf8(`${name}:`), bytesOf(raw, value), toUtf8('\r\n')])

@@ -3,7 +3,10 @@ import { RingpostError } from '#shared/errors'
 import { toByteString } from './charset.ts'
 import { headerFields } from './header.ts'
 import { nextLine, skipByteOrderMark } from './lines.ts'
+import { withLineFeeds } from './mac-lines.ts'
 
+/** RFC 5322 3.6.3 and 3.6.6. */
+const BLIND_FIELDS = new Set(['bcc', 'resent-bcc'])
 const MAX_LINE_BYTES = 1000
 /** `From : x` is an old way to write the From field (RFC 5322 4.5.2). */
 const MBOX_LINE = /^From (?![ \t]*:)/
@@ -12,7 +15,8 @@ const UTF16 = /^(?:\xff\xfe|\xfe\xff|(?:[ -~]\0){4}|(?:\0[ -~]){4})/
 
 /** Refuses only what no mail program could read. Any other malformed mail is carried as it is. */
 export function checkIsMessage(raw: Uint8Array): void {
-  if (skipByteOrderMark(raw) === raw.length) {
+  const delivered = prepareForDelivery(raw)
+  if (skipByteOrderMark(delivered) === delivered.length) {
     throw new RingpostError('malformed', 'The message is empty. Save or export it again.')
   }
   if (UTF16.test(toByteString(raw.subarray(0, 8)))) {
@@ -28,7 +32,7 @@ export function checkIsMessage(raw: Uint8Array): void {
 export function stripMboxLine(raw: Uint8Array): Uint8Array {
   const start = skipByteOrderMark(raw)
   const opening = toByteString(raw.subarray(start, start + MAX_LINE_BYTES))
-  return MBOX_LINE.test(opening) ? raw.subarray(nextLine(raw, start)) : raw
+  return MBOX_LINE.test(opening) ? raw.subarray(nextLine(withLineFeeds(raw), start)) : raw
 }
 
 /** What recipients get: the same bytes, less an mbox line and the message's own Bcc fields. */
@@ -36,8 +40,8 @@ export function prepareForDelivery(raw: Uint8Array): Uint8Array {
   const message = stripMboxLine(raw)
   const kept: Uint8Array[] = []
   let offset = 0
-  for (const field of headerFields(message)) {
-    if (field.name !== 'bcc') continue
+  for (const field of headerFields(withLineFeeds(message))) {
+    if (!BLIND_FIELDS.has(field.name)) continue
     if (field.start > offset) kept.push(message.subarray(offset, field.start))
     offset = field.end
   }

@@ -9,6 +9,8 @@ import {
 } from './lines.ts'
 
 const COLON = 0x3a
+/** Takes in a CR alone where it folds a line. */
+export const LINE_BREAKS = /\r?\n|\r(?=[ \t])/g
 const MAX_VALUE_BYTES = 16 * 1024
 
 /** The range covers the name, every folded line and the last line break. */
@@ -65,7 +67,7 @@ export function fieldText(
   let end = Math.min(value.end, value.start + MAX_VALUE_BYTES)
   // A cut inside a UTF-8 character would make the whole value look like a legacy charset.
   for (let back = 0; back < 3 && end < value.end && (raw[end] ?? 0) >> 6 === 0b10; back++) end--
-  return decode(raw.subarray(value.start, end)).replace(/\r?\n/g, '').trim()
+  return decode(raw.subarray(value.start, end)).replace(LINE_BREAKS, '').trim()
 }
 
 /** Drops the comments of RFC 5322 3.2.2, which nest, and leaves quoted strings alone. */

@@ -1,6 +1,12 @@
 export { encodedLength, encodePart, PartEncoding } from './base64.ts'
 export { decoderFor } from './charset.ts'
-export { compose, composeForward, type Draft, type DraftAttachment } from './compose.ts'
+export {
+  compose,
+  composeForward,
+  composeReport,
+  type Draft,
+  type DraftAttachment,
+} from './compose.ts'
 export { type Attachment, type Content, readContent } from './content.ts'
 export { parseDay } from './date.ts'
 export { checkIsMessage, prepareForDelivery, stripMboxLine } from './delivery.ts'
@@ -9,6 +15,6 @@ export { type ByteRange, bytesOf, type LineBreak, lineBreakOf } from './lines.ts
 export { parseParameterized } from './parameters.ts'
 export { MAX_PARTS, MIN_PART_BYTES, type Segment, splitMessage } from './split.ts'
 export { declaredCharset, type MimePart, parseStructure, structureBounds } from './structure.ts'
-export { Mailbox, Summary, summarize } from './summary.ts'
+export { Mailbox, openRecipients, Summary, summarize } from './summary.ts'
 export { decodedField, partText } from './text.ts'
 export { toWire, wireSizeOf } from './wire.ts'

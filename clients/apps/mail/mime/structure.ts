@@ -1,6 +1,7 @@
 import { type Delimiter, OpenBoundaries } from './boundaries.ts'
 import { fieldText, type HeaderField, headerFields } from './header.ts'
 import { type ByteRange, isEmptyLine, nextLine, skipByteOrderMark } from './lines.ts'
+import { withLineFeeds } from './mac-lines.ts'
 import { type Parameterized, parseParameterized } from './parameters.ts'
 
 /** For a whole message. What lies beyond them stays, unparsed, inside the enclosing range. */
@@ -28,7 +29,7 @@ export interface MimePart {
 
 /** Finds the parts of any bytes in one pass, copying nothing. It never throws. */
 export function parseStructure(raw: Uint8Array): MimePart {
-  return new StructureParser(raw).part(0, 0, 'text/plain').part
+  return new StructureParser(withLineFeeds(raw)).part(0, 0, 'text/plain').part
 }
 
 /** The parts of a message that have no children. An attached message counts as one. */

@@ -56,6 +56,13 @@ export async function summarize(raw: Uint8Array): Promise<Summary> {
   }
 }
 
+/** The addresses in To and Cc, in lower case. A summary has only the first few. */
+export function openRecipients(raw: Uint8Array): Set<string> {
+  const field = fieldReader(raw, parseStructure(raw))
+  const all = ['to', 'cc'].flatMap((name) => mailboxes(field(name)))
+  return new Set(all.map(({ address }) => address.toLowerCase()))
+}
+
 function fieldReader(raw: Uint8Array, message: MimePart): (name: string) => string {
   const charset = declaredCharset(message)
   return (name) => fieldText(raw, message.fields, name, (bytes) => decodeUnlabelled(bytes, charset))

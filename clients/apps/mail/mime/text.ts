@@ -1,8 +1,9 @@
 import { decodeWords } from 'postal-mime'
 import { readDigits } from './base64.ts'
 import { decodeLabelled, decodeUnlabelled } from './charset.ts'
-import type { HeaderField } from './header.ts'
+import { type HeaderField, LINE_BREAKS } from './header.ts'
 import { bytesOf, isEmptyLine, isSpace, nextLine } from './lines.ts'
+import { withLineFeeds } from './mac-lines.ts'
 import type { MimePart } from './structure.ts'
 
 const EQUALS = 0x3d
@@ -12,15 +13,18 @@ const HEX_VALUES = Int8Array.from({ length: 256 }, (_, byte) =>
 
 /** A part's body as text, with its transfer encoding and charset undone. It never throws. */
 export function partText(raw: Uint8Array, part: MimePart): string {
-  let bytes = bytesOf(raw, part.body)
-  if (part.transferEncoding === 'base64') bytes = readDigits(bytes)
-  if (part.transferEncoding === 'quoted-printable') bytes = readQuotedPrintable(bytes)
-  return decodeLabelled(bytes, part.parameters.get('charset'))
+  return decodeLabelled(partBytes(raw, part), part.parameters.get('charset'))
+}
+
+export function partBytes(raw: Uint8Array, { body, transferEncoding }: MimePart): Uint8Array {
+  const bytes = bytesOf(raw, body)
+  if (transferEncoding === 'base64') return readDigits(bytes)
+  return transferEncoding === 'quoted-printable' ? readQuotedPrintable(withLineFeeds(bytes)) : bytes
 }
 
 /** A field's whole value, unfolded, with its encoded words (RFC 2047) decoded. */
 export function decodedField(raw: Uint8Array, field: HeaderField, charset?: string): string {
-  const text = decodeUnlabelled(bytesOf(raw, field.value), charset).replace(/\r?\n/g, '').trim()
+  const text = decodeUnlabelled(bytesOf(raw, field.value), charset).replace(LINE_BREAKS, '').trim()
   return text.includes('=?') ? decodeWords(text) : text
 }
 

@@ -1,0 +1,162 @@
+/** The outbox job that delivers a message: upload and hold, then notify, track and file in Sent. */
+import * as v from 'valibot'
+import { Addressing, type Audience, Failure, type Job, type OutboxItem, type Ringpost } from '#sdk'
+import { isTransient } from '#shared/errors'
+import { DAY } from '#shared/limits'
+import { Account, nameOf } from '#shared/names'
+import { Time } from '#shared/schema'
+import { type Folder, holdingOf } from '../folder.ts'
+import type { NewEntry } from '../folder-log.ts'
+import { Letter, letterOf, MAIL_KIND } from '../letter.ts'
+import { Manifest } from '../manifest.ts'
+import { heldBy } from './returns.ts'
+import type { Tracker } from './tracker.ts'
+import type { Dispatch } from './tracking.ts'
+
+const RETURN_AFTER_MS = 5 * DAY
+
+export const Outgoing = v.object({
+  ...v.pick(Letter, ['summary', 'lineBreak']).entries,
+  manifest: Manifest,
+  shareable: v.optional(Manifest),
+  to: Addressing,
+  returnTo: v.nullable(Addressing),
+  /** The addresses that recipients may see. */
+  shown: v.array(v.string()),
+  /** By this device's own clock, which is all that it has in an outage. */
+  accepted: Time,
+  /** Set once the data is in the ring: who has yet to be notified, and who can't be. */
+  progress: v.optional(v.object({ left: v.array(Account), failures: v.array(Failure) })),
+})
+export type Outgoing = v.InferOutput<typeof Outgoing>
+
+/** The recipients that a send has not reached and never will. Each is being reported on. */
+export function failuresOf({ payload }: OutboxItem): Failure[] {
+  const { success, output } = v.safeParse(Outgoing, payload)
+  if (!success) return []
+  return [...(output.to.audience?.failures ?? []), ...(output.progress?.failures ?? [])]
+}
+
+interface Services {
+  ringpost: Ringpost
+  tracker: Tracker
+  sent: Folder
+}
+
+/** One run of the job. It may be repeated from the start, and goes on from its saved progress. */
+export class Delivery {
+  readonly #services: Services
+  readonly #job: Job<Outgoing>
+  #outgoing: Outgoing
+
+  constructor(services: Services, outgoing: Outgoing, job: Job<Outgoing>) {
+    this.#services = services
+    this.#outgoing = outgoing
+    this.#job = job
+  }
+
+  async run(): Promise<void> {
+    const { ringpost, tracker, sent } = this.#services
+    const { notices } = ringpost
+    const audience = await this.#fixAudience()
+    const [dispatch, entry] = [this.#dispatch(audience), this.#sentEntry()]
+    if (!this.#outgoing.progress) {
+      const { accounts } = audience
+      await this.#job.upload([holdingOf(entry), ...notices.holdings(heldBy(dispatch), accounts)])
+      await this.#save({ progress: { left: accounts, failures: [] } })
+    }
+    const tracking = tracker.track(dispatch, audience.failures)
+    const results = await Promise.allSettled([
+      this.#notify(dispatch, tracking),
+      tracking,
+      sent.log.appendOnce([{ id: this.#job.id, record: { type: 'add', entry } }]),
+      notices.pin(audience),
+    ])
+    for (const result of results) if (result.status === 'rejected') throw result.reason
+    await tracker.sendReports(dispatch.postmark)
+  }
+
+  /** Mail that has waited too long before anyone could have got it goes to nobody. */
+  async #fixAudience(): Promise<Audience> {
+    const { notices } = this.#services.ringpost
+    const { to, returnTo, progress } = this.#outgoing
+    let audience = await notices.audienceOf(to)
+    if (!progress && this.#isOverdue()) {
+      const failures = [...audience.failures, ...audience.accounts.map(expiry)]
+      audience = { ...audience, accounts: [], failures }
+    }
+    if (audience !== to.audience) await this.#save({ to: { ...to, audience } })
+    if (returnTo && !returnTo.audience)
+      await this.#save({ returnTo: { ...returnTo, audience: await notices.audienceOf(returnTo) } })
+    return audience
+  }
+
+  /** An inbox may have a notice whose answer was lost, so overdue mail gets one last try. */
+  async #notify(dispatch: Dispatch, tracking: Promise<void>): Promise<void> {
+    const { ringpost, tracker } = this.#services
+    const { summary, lineBreak, shown: recipients, progress } = this.#outgoing
+    const { postmark, time, manifest, waiting } = dispatch
+    const message = { ...letterOf(manifest, summary, lineBreak), recipients, time, postmark }
+    let { left = [], failures = [] } = progress ?? {}
+
+    const advance = async (reached: string[], failed: Failure[]): Promise<void> => {
+      if (failed.length > 0) await tracking.then(() => tracker.fail(dispatch, failed))
+      const done = new Set([...reached, ...failed.map(({ account }) => account)])
+      left = left.filter((account) => !done.has(account))
+      failures = [...failures, ...failed]
+      if (done.size > 0) await this.#save({ progress: { left, failures } })
+      this.#job.report(waiting.length - left.length, waiting.length)
+    }
+    try {
+      await advance([], [])
+      for await (const pushed of ringpost.notices.push(MAIL_KIND, message, left))
+        await advance(pushed.reached, pushed.failures)
+    } catch (error) {
+      if (!isTransient(error) || !this.#isOverdue()) throw error
+      await advance([], left.map(expiry))
+    }
+  }
+
+  #dispatch({ accounts }: Audience): Dispatch {
+    const { manifest, shareable, summary, to, returnTo, shown } = this.#outgoing
+    return {
+      postmark: this.#job.id,
+      time: this.#job.created,
+      subject: summary.subject,
+      messageId: summary.messageId,
+      manifest: shareable ?? manifest,
+      returnTo: returnTo?.audience?.accounts ?? null,
+      shown: shown.length < to.addresses.length ? shown : null,
+      waiting: accounts,
+      checked: this.#job.created,
+    }
+  }
+
+  #sentEntry(): NewEntry {
+    const { manifest, shareable, summary, to } = this.#outgoing
+    return {
+      manifest,
+      shareable,
+      summary,
+      hold: this.#job.id,
+      trace: '',
+      signer: this.#services.ringpost.account,
+      recipients: to.addresses,
+      received: this.#job.created,
+      flags: ['\\Seen'],
+    }
+  }
+
+  #isOverdue(): boolean {
+    return Date.now() - this.#outgoing.accepted > RETURN_AFTER_MS
+  }
+
+  #save(changes: Partial<Outgoing>): Promise<void> {
+    this.#outgoing = { ...this.#outgoing, ...changes }
+    return this.#job.saveProgress(this.#outgoing)
+  }
+}
+
+function expiry(account: string): Failure {
+  return { address: nameOf(account), cause: 'expired', account }
+}

@@ -1,0 +1,145 @@
+/** Taking notices in: verify, hold the data, append, and only then release the sender's holds. */
+import type { Batch } from '#shared/batch'
+import { unique } from '#shared/collections'
+import { hasCode, type RingpostError } from '#shared/errors'
+import { nameOf } from '#shared/names'
+import { type Pin, pinOf } from '../contacts/contact-log.ts'
+import { contactsOf, meet } from '../contacts/contacts.ts'
+import type { Log } from '../log/log.ts'
+import type { Session } from '../session.ts'
+import { cautionsAbout } from './cautions.ts'
+import { type Notice, openNotice } from './format.ts'
+
+/** Faults that lie in the notice itself, and that trying again at once would not mend. */
+const BAD_NOTICE = [
+  'undecryptable',
+  'malformed',
+  'bad_signature',
+  'limit_exceeded',
+  'missing_block',
+  'damaged_block',
+] as const
+
+/** Faults that a newer release or a mended ring would not have. */
+export const NOT_THE_NOTICE = ['tampering', 'unsupported_format'] as const
+
+export interface Intake<State, Record> {
+  /** The log remembers each notice's id, so always take a kind into the same one. */
+  into: Log<State, Record>
+  /**
+   * The record for a notice. Its data is held under `notice.id`. Throw a `malformed` RingpostError to
+   * have the notice set aside.
+   */
+  record(notice: Notice): Record
+}
+
+export interface Taken {
+  taken: number
+  /** Repeats of notices that the account has taken before. They are dropped. */
+  replayed: number
+  /** Why each of the notices that were set aside could not be opened. */
+  setAside: string[]
+}
+
+interface Outcome {
+  taken: number
+  replayed: number
+  /** Every batch that is not here has been dealt with. */
+  faults: Map<Batch, RingpostError>
+}
+
+interface Opened<Record> {
+  batch: Batch
+  notice: Notice
+  record: Record
+  pin: Pin
+}
+
+export async function takeBatches<State, Record>(
+  session: Session,
+  kind: string,
+  batches: Batch[],
+  { into, record }: Intake<State, Record>,
+): Promise<Outcome> {
+  const { directory, identity, store } = session
+  const [{ pins, blocked }] = await Promise.all([
+    contactsOf(session).read(),
+    into.read(),
+    lookUpSenders(session, batches),
+  ])
+  const faults = new Map<Batch, RingpostError>()
+  const opened: Opened<Record>[] = []
+  const unwanted: Omit<Notice, 'cautions'>[] = []
+  for (const batch of batches) {
+    const isBlocked = blocked.has(nameOf(batch.by.account ?? ''))
+    try {
+      const signed = await openNotice(session, kind, batch)
+      if (isBlocked) {
+        unwanted.push(signed)
+        continue
+      }
+      const author = await directory.author(batch.by)
+      const cautions = await cautionsAbout(session, pins, author, batch.by.key)
+      const notice = { ...signed, cautions }
+      opened.push({ batch, notice, record: into.check(record(notice)), pin: pinOf(author) })
+    } catch (error) {
+      if (!hasCode(error, ...BAD_NOTICE, ...NOT_THE_NOTICE)) throw error
+      if (!isBlocked) faults.set(batch, error)
+    }
+  }
+
+  const fresh = opened.filter(
+    ({ notice: { id } }, index) =>
+      !into.has(id) && opened.findIndex((it) => it.notice.id === id) === index,
+  )
+  const met = [...new Map(fresh.map(({ pin }) => [pin.account, pin])).values()]
+  const [held] = await Promise.all([hold(session, fresh, faults), meet(session, met)])
+  await into.appendOnce(held.map((it) => ({ id: it.notice.id, record: it.record })))
+  // A repeat of a notice that could not be held shares its fault.
+  const safe = opened.filter(({ notice }) => into.has(notice.id))
+  for (const { batch, notice } of opened.filter((it) => !safe.includes(it))) {
+    const first = fresh.find((it) => it.notice.id === notice.id) as Opened<Record>
+    faults.set(batch, faults.get(first.batch) as RingpostError)
+  }
+  await store.release(
+    [...safe.map(({ notice }) => notice), ...unwanted].map(({ references, postmark, sender }) => ({
+      references,
+      hold: postmark,
+      holder: sender,
+      recipient: identity.account,
+    })),
+  )
+  return { taken: held.length, replayed: safe.length - held.length, faults }
+}
+
+/** One request for all the senders. Whatever goes wrong shows again on the notice concerned. */
+async function lookUpSenders({ directory }: Session, batches: Batch[]): Promise<void> {
+  const names = unique(batches.flatMap(({ by }) => (by.account ? nameOf(by.account) : [])))
+  await directory.lookup(names, { maxAge: 0 }).catch((error: unknown) => {
+    if (!hasCode(error, ...NOT_THE_NOTICE)) throw error
+  })
+}
+
+/** Returns those that were held. Halving finds any whose data is not there. */
+async function hold<Record>(
+  session: Session,
+  notices: Opened<Record>[],
+  faults: Map<Batch, RingpostError>,
+): Promise<Opened<Record>[]> {
+  try {
+    await session.store.hold(
+      notices.map(({ notice }) => ({ references: notice.references, hold: notice.id })),
+    )
+    return notices
+  } catch (error) {
+    const [first] = notices
+    if (!first || !hasCode(error, ...BAD_NOTICE)) throw error
+    if (notices.length === 1) {
+      faults.set(first.batch, error)
+      return []
+    }
+    const half = Math.ceil(notices.length / 2)
+    const front = await hold(session, notices.slice(0, half), faults)
+    return [...front, ...(await hold(session, notices.slice(half), faults))]
+  }
+}
