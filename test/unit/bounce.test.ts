@@ -69,9 +69,9 @@ test.each(['owner', 'postmaster'])('a report to the %s says nothing of the messa
   expect(bounce({ reader, failures }, false).toString()).not.toMatch(/Plans|<1@|1970/)
 })
 
-test("no words of the edge's can add a field or a recipient", () => {
+test("no words of the edge's can add a field or a recipient", async () => {
   const piece = fc.oneof(fc.constantFrom('\r\n', '\n', 'Status: 2.0.0', '\0'), fc.string())
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(piece), (pieces) => {
       const failures = [{ address: 'bob@example.test', cause: 'refused', detail: pieces.join('') }]
       const lines = bounce({ failures }).toString().split('\r\n')
