@@ -190,7 +190,7 @@ describe('returned mail', () => {
     expect(letters).toMatchObject([{ subject: 'Dead letter' }])
     expect(JSON.stringify(letters)).not.toMatch(/Lost|Hello/)
 
-    await groups.remove('team', ['owner'], 'owners')
+    await owner.ringpost.groups.remove('team', ['owner'], 'owners')
     await alice.mail.sendRaw(['team'], note('Ownerless'))
     expect(await news(carol)).toMatchObject([{ subject: 'A list of yours has a bad name' }])
     expect(await news(alice)).toEqual([])

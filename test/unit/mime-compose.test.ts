@@ -104,10 +104,10 @@ test('an attached calendar keeps its line breaks', async () => {
   })
 })
 
-test('a forward holds any original unchanged', () => {
+test('a forward holds any original unchanged', async () => {
   const { before, after } = mime.composeForward(plain)
   const originals = fc.oneof(fc.uint8Array(), anyText.map(toUtf8), fc.constant(mime.compose(plain)))
-  fc.assert(
+  await fc.assert(
     fc.property(originals, (original) => {
       const raw = concatBytes([before, original, after])
       const attached = mime.parseStructure(raw).children[1]

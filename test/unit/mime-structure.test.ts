@@ -82,7 +82,7 @@ describe('parseStructure', () => {
     expect(parse('a:\n'.repeat(fields + 1)).fields).toHaveLength(fields)
   })
 
-  test('ranges are in order and inside their parent, for any bytes', () => {
+  test('ranges are in order and inside their parent, for any bytes', async () => {
     const offsets = (part) => [
       part.header.start,
       ...part.fields.flatMap(({ start, value, end }) => [start, value.start, value.end, end]),
@@ -95,15 +95,15 @@ describe('parseStructure', () => {
       const all = [0, ...offsets(mime.parseStructure(raw)), raw.length]
       expect(all).toEqual(all.toSorted((a, b) => a - b))
     }
-    fc.assert(fc.property(anyMail, ordered), { numRuns: 1000 })
+    await fc.assert(fc.property(anyMail, ordered), { numRuns: 1000 })
   })
 })
 
 describe('splitMessage', () => {
-  test('joins to the same bytes, for any bytes', () => {
+  test('joins to the same bytes, for any bytes', async () => {
     const restore = ({ bytes, encoding }) => (encoding ? mime.encodePart(bytes, encoding) : bytes)
     const joins = (raw) => equalBytes(concatBytes(mime.splitMessage(raw).map(restore)), raw)
-    fc.assert(fc.property(anyMail, joins), { numRuns: 1000 })
+    await fc.assert(fc.property(anyMail, joins), { numRuns: 1000 })
   })
 
   test.each([
@@ -136,12 +136,12 @@ describe('splitMessage', () => {
 })
 
 describe('encodePart', () => {
-  test("agrees with Node's base64 and with encodedLength", () => {
+  test("agrees with Node's base64 and with encodedLength", async () => {
     const encodings = fc.record({
       lineLength: fc.integer({ min: 1, max: 90 }),
       lineBreak: fc.constantFrom('\n', '\r\n'),
     })
-    fc.assert(
+    await fc.assert(
       fc.property(fc.uint8Array({ maxLength: 200, size: 'max' }), encodings, (bytes, encoding) => {
         const text = wrapped(bytes, encoding.lineLength, encoding.lineBreak)
         expect(fromUtf8(mime.encodePart(bytes, encoding))).toBe(text)
