@@ -22,14 +22,10 @@ export {
 } from './mime/index.ts'
 export {
   type Criterion,
-  type Criterion,
   FolderSearch,
-  type Indexed,
   type Indexed,
   type ListedField,
   Matcher,
-  Matcher,
-  type NumberRange,
   type NumberRange,
   type SearchResult,
 } from './search/index.ts'
