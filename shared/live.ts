@@ -1,6 +1,7 @@
 /** What travels from a relay to a client. */
 import * as v from 'valibot'
 import { Author } from './author.ts'
+import { concatBytes, fromUtf8, toUtf8 } from './bytes.ts'
 import { MINUTE } from './limits.ts'
 import { Bytes, Hex256, Id, Time } from './schema.ts'
 import { readSigned, type Scope, type Signed } from './signature.ts'
@@ -25,6 +26,19 @@ export const Signal = v.object({
   event: v.optional(Bytes),
 })
 export type Signal = v.InferOutput<typeof Signal>
+
+const SUBJECT_BYTES = 64
+
+/** A socket's message is the subject as text and then the event, which takes no parsing. */
+export function toMessage({ subject, event = new Uint8Array() }: Signal): Uint8Array {
+  return concatBytes([toUtf8(subject ?? ''), event])
+}
+
+export function fromMessage(message: Uint8Array): Signal {
+  const subject = message.length > 0 ? fromUtf8(message.subarray(0, SUBJECT_BYTES)) : null
+  if (message.length <= SUBJECT_BYTES) return { subject }
+  return { subject, event: message.subarray(SUBJECT_BYTES) }
+}
 
 const EventBody = v.object({ id: Id, time: Time, by: Author, locked: Bytes })
 export type EventBody = v.InferOutput<typeof EventBody>

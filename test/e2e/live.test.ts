@@ -5,7 +5,7 @@ import { CREDENTIAL_SCHEME } from '#shared/credential'
 import { hashSync } from '#shared/hash'
 import { addressOf } from '#shared/head'
 import { limits, MINUTE } from '#shared/limits'
-import { SOCKET_PATH, SOCKET_PROTOCOL, SUBSCRIPTION_MS } from '#shared/live'
+import { fromMessage, SOCKET_PATH, SOCKET_PROTOCOL, SUBSCRIPTION_MS } from '#shared/live'
 import { randomKey } from '../../clients/sdk/crypto/derive.ts'
 import { Signer } from '../../clients/sdk/crypto/signer.ts'
 import { RELAY_COUNT } from '../../workers/protocol/operations.ts'
@@ -18,7 +18,6 @@ import {
   startLiveRing,
   testSignal,
 } from '../support/live.ts'
-import { fromCbor } from '../support/network.ts'
 
 let ring: Awaited<ReturnType<typeof startLiveRing>>
 let alice: Awaited<ReturnType<typeof ring.user>>
@@ -59,7 +58,7 @@ async function handshake(session, { listener = randomId(), signedFor = listener,
   socket.binaryType = 'arraybuffer'
   const messages = []
   socket.onmessage = ({ data }) =>
-    messages.push(typeof data === 'string' ? data : fromCbor(new Uint8Array(data)))
+    messages.push(typeof data === 'string' ? data : fromMessage(new Uint8Array(data)))
   const opened = await new Promise((resolve) => {
     socket.onopen = () => resolve(true)
     socket.onerror = () => resolve(false)

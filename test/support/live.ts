@@ -1,9 +1,9 @@
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
-import { encode } from '#shared/cbor'
+import { fromMessage, toMessage } from '#shared/live'
 import { RELAY_COUNT } from '../../workers/protocol/operations.ts'
 import { startFaultyRing } from './faulty-ring.ts'
-import { fromCbor, Network } from './network.ts'
+import { Network } from './network.ts'
 
 /** A faulty ring whose relays can be counted, reset and evicted. */
 export async function startLiveRing() {
@@ -36,7 +36,7 @@ export class LiveNetwork extends Network {
       if (this.down || this.blocksSockets) throw new Error('Sockets are blocked')
       const socket = new WebSocket(url, protocols)
       socket.addEventListener('message', ({ data }) => {
-        if (typeof data !== 'string') this.signals.push(fromCbor(new Uint8Array(data)))
+        if (typeof data !== 'string') this.signals.push(fromMessage(new Uint8Array(data)))
       })
       this.sockets.push(socket)
       return socket
@@ -56,7 +56,7 @@ export class LiveNetwork extends Network {
 
   /** Hands the client a signal, as a lying relay could. */
   inject(signal) {
-    const data = Uint8Array.from(encode(signal)).buffer
+    const data = toMessage(signal).buffer
     this.sockets.at(-1).dispatchEvent(new MessageEvent('message', { data }))
   }
 }

@@ -1,6 +1,5 @@
 /** The client's timing, on a fake clock: what would take minutes against a real ring. */
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
-import { encode } from '#shared/cbor'
 import { RingpostError } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
 import { SUBSCRIPTION_MS } from '#shared/live'
@@ -79,7 +78,7 @@ test('clients that lose their relay together come back apart, and ever more slow
 
 test('clients that are all told to subscribe again do so apart, and read again', async () => {
   const clients = await crowd()
-  for (const { sockets } of clients) sockets[0].emit('message', encode({ subject: null }))
+  for (const { sockets } of clients) sockets[0].emit('message', new ArrayBuffer(0))
   await vi.advanceTimersByTimeAsync(4 * SECOND)
   expect(spreadOf(clients.map(({ subscribed }) => subscribed[1].at))).toBeGreaterThan(SECOND)
   expect(clients.map(({ reads }) => reads)).toEqual(clients.map(() => 2))

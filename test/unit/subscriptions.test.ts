@@ -119,9 +119,9 @@ describe('nodes', () => {
   )
 })
 
-test('no event counts as new twice, however few are remembered', () => {
+test('no event counts as new twice, however few are remembered', async () => {
   const event = fc.record({ key: fc.constantFrom('a', 'b'), time: fc.nat(20), n: fc.nat(1) })
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.array(event, { size: 'medium' }),
       fc.integer({ min: 1, max: 8 }),

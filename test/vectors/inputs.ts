@@ -163,7 +163,7 @@ export async function capturedInputs(ring) {
         key: await keyOf('topic', 'news'),
         message: await heard(dora, topic),
       },
-      'Subscribe again': { message: encode({ subject: null }) },
+      'Subscribe again': { message: new Uint8Array() },
     },
   }
 }

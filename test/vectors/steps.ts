@@ -11,7 +11,7 @@ import { checkChange } from '#shared/directory/rules'
 import { errorStatus, RingpostError } from '#shared/errors'
 import { derivedId, hash, labelled, labelledHash } from '#shared/hash'
 import { addressOf, checkHeadSignature, readHead } from '#shared/head'
-import { readEvent, Signal } from '#shared/live'
+import { fromMessage, readEvent } from '#shared/live'
 import { advance, EMPTY_LOG, extendLog, START } from '#shared/log'
 import { openShareRecord } from '#shared/share'
 import { checkSigned, readSigned } from '#shared/signature'
@@ -149,7 +149,7 @@ export const steps = {
   },
 
   async live({ authority, key, message }) {
-    const { subject, event } = decode(Signal, message, 'the signal')
+    const { subject, event } = fromMessage(message)
     if (!event) return { subject }
     const { id, time, by, locked } = readEvent(event)
     await checkSigned(event, by.key, { label: 'event', authority, address: subject })

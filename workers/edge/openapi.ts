@@ -102,8 +102,7 @@ function socket(): object {
     ],
     responses: {
       101: {
-        description: `Each binary message is one Signal. The text \`${PING}\` is answered with \`${PONG}\`, and any other message closes the socket.`,
-        content: { [CBOR_TYPE]: { schema: convert(Signal) } },
+        description: `Each binary message is one Signal: its subject in ASCII, and then any event. An empty one has the subject null. The text \`${PING}\` is answered with \`${PONG}\`, and any other message closes the socket.`,
       },
       ...errorResponses(),
     },

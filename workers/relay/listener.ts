@@ -15,7 +15,7 @@ export interface Listening {
 
 export interface Listener {
   state: Listening
-  /** `encoded` is `signal` in CBOR, made once for all the sockets that get it. */
+  /** `encoded` is `signal` as a socket's message, made once for all that get it. */
   send(signal: Signal, encoded: Uint8Array): void
   save(): void
   close(reason: string): void

@@ -1,7 +1,6 @@
 import { DurableObject } from 'cloudflare:workers'
-import { encode } from '#shared/cbor'
 import { limits } from '#shared/limits'
-import { PING, PONG, type Signal, SOCKET_PROTOCOL } from '#shared/live'
+import { PING, PONG, type Signal, SOCKET_PROTOCOL, toMessage } from '#shared/live'
 import { RELAY_COUNT } from '../protocol/operations.ts'
 import { closeSocket, type Listener, type Listening, Poller, SocketListener } from './listener.ts'
 import { Listeners } from './listeners.ts'
@@ -58,7 +57,7 @@ export class Relay extends DurableObject {
   deliver(signals: Signal[]): void {
     const now = Date.now()
     for (const signal of signals) {
-      const encoded = encode(signal)
+      const encoded = toMessage(signal)
       for (const listener of [...this.#listeners.following(signal.subject)]) {
         if (listener.state.until > now) listener.send(signal, encoded)
         else this.#drop(listener, 'The subscription was not renewed')

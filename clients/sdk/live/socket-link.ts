@@ -1,9 +1,8 @@
 import { randomId } from '#shared/bytes'
-import { decode } from '#shared/cbor'
 import { CREDENTIAL_SCHEME } from '#shared/credential'
 import { hashSync } from '#shared/hash'
 import { SECOND } from '#shared/limits'
-import { PING, Signal, SOCKET_PATH, SOCKET_PROTOCOL } from '#shared/live'
+import { fromMessage, PING, SOCKET_PATH, SOCKET_PROTOCOL } from '#shared/live'
 import type { Connection } from '../connection.ts'
 import type { Link, Receive } from './link.ts'
 
@@ -53,8 +52,8 @@ export async function socketLink(
   socket.binaryType = 'arraybuffer'
   socket.addEventListener('message', ({ data }) => {
     heard = true
-    const signal = typeof data === 'string' || ending.signal.aborted ? null : signalIn(data)
-    if (signal) receive(signal)
+    if (typeof data !== 'string' && !ending.signal.aborted)
+      receive(fromMessage(new Uint8Array(data)))
   })
   socket.addEventListener('close', close)
   socket.addEventListener('error', close)
@@ -74,12 +73,4 @@ export async function socketLink(
       resolve({ listener, state: 'socket', start: () => undefined, ended: ending.signal, close })
     })
   })
-}
-
-function signalIn(data: ArrayBuffer): Signal | null {
-  try {
-    return decode(Signal, new Uint8Array(data), 'the signal', true)
-  } catch {
-    return null
-  }
 }
