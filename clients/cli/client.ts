@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import { Mail } from '#mail'
-import type { OutboxItem, Ringpost } from '#sdk'
+import { failuresOf, Mail } from '#mail'
+import { explainFailure, type OutboxItem, type Ringpost } from '#sdk'
 import { exitCodes } from './errors.ts'
 import { openHome } from './home.ts'
 import { note, warn } from './output.ts'
@@ -46,11 +46,14 @@ function withApps(ringpost: Ringpost): Client {
 }
 
 async function finishWaiting({ ringpost }: Client): Promise<void> {
-  for (const { id, kind, state, problem } of await ringpost.outbox.flush()) {
-    if (state === 'done')
-      note(
-        `${kind === 'device removal' ? 'Finished' : 'Sent'} the ${kind} that waited in the outbox (${id})`,
-      )
-    if (state === 'failed') warn(`The ${kind} that waited in the outbox (${id}) failed: ${problem}`)
+  for (const item of await ringpost.outbox.flush()) {
+    const { id, kind, state, problem } = item
+    const job = `${kind} that waited in the outbox (${id})`
+    if (state === 'failed') warn(`The ${job} failed: ${problem}`)
+    if (state !== 'done') continue
+    const failures = failuresOf(item)
+    const wasSent = kind !== 'device removal' && failures.length === 0
+    note(`${wasSent ? 'Sent' : 'Finished'} the ${job}`)
+    for (const failure of failures) warn(`Not delivered: ${explainFailure(failure)}`)
   }
 }

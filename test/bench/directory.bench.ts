@@ -17,7 +17,7 @@ import { atMost, type Figures, inParallel, interleave, median, timed } from './h
 const SCALE = Number(process.env.SCALE ?? 1)
 const PEOPLE = Math.round(1500 * SCALE)
 const GROUP_SIZE = 10
-const ROUNDS = 100
+const ROUNDS = Number(process.env.ROUNDS ?? 100)
 
 const person = (n: number) => `person${n}@${DOMAIN}`
 const group = (n: number) => `group${n}@${DOMAIN}`

@@ -131,5 +131,11 @@ async function readPhrase(): Promise<string> {
   if (process.stdin.isTTY) note('Type the 24 words, then Enter and Ctrl-D.')
   // The words are ASCII, so a legacy encoding matters only for the spaces and marks between them.
   const bytes = await readInput('-')
-  return decodeText(bytes, isUtf8(bytes) ? 'utf-8' : 'windows-1252')
+  try {
+    return decodeText(bytes, isUtf8(bytes) ? 'utf-8' : 'windows-1252')
+  } catch (cause) {
+    throw new Error('That is not a recovery phrase: it is not plain text. Save it as UTF-8', {
+      cause,
+    })
+  }
 }
