@@ -104,7 +104,7 @@ describe('notices', () => {
     const batch = await delivered('Same batch')
     expect(await push(alice, bob, batch)).toBeNull()
     expect(await push(carol, bob, batch)).toMatchObject({ code: 'forbidden' })
-    expect(await push(alice, carol, batch)).toMatchObject({ code: 'no_such_queue' })
+    expect(await push(alice, carol, batch)).toMatchObject({ code: 'malformed' })
     expect(await bob.mail.takeIn()).toEqual({ taken: 0, replayed: 0, setAside: [] })
   })
 

@@ -59,7 +59,11 @@ test.each([
       'Content-Transfer-Encoding: quoted-printable\n\n<p>Caf=E9</p>\n--b--\n',
     'Café',
   ],
-  ['but not UTF-8 that was cut short', 'Subject: x\n\nCaf\xc3\xa9 \xc3', 'Café \ufffd'],
+  [
+    'but not UTF-8 that was cut short',
+    'Content-Type: text/plain; charset=utf-8\n\nCaf\xc3\xa9 \xc3',
+    'Café \ufffd',
+  ],
 ])('Windows-1252 text is read rightly: %s', async (_, raw, text) => {
   expect((await readContent(bytes(raw))).text.trim()).toBe(text)
 })
