@@ -2,8 +2,16 @@ import { randomBytes } from 'node:crypto'
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { limits } from '#shared/limits'
-import { assemble, checkManifest, sizeOf, storeMessage } from '../../clients/apps/mail/manifest.ts'
-import { prepareForDelivery } from '../../clients/apps/mail/mime/index.ts'
+import {
+  assemble,
+  checkManifest,
+  claimedWireSize,
+  joinManifests,
+  sizeOf,
+  storeBytes,
+  storeMessage,
+} from '../../clients/apps/mail/manifest.ts'
+import { prepareForDelivery, wireSizeOf } from '../../clients/apps/mail/mime/index.ts'
 import { messageWith } from '../support/mail.ts'
 
 // Here a reference simply carries its data.
@@ -39,6 +47,7 @@ const line = fc.constantFrom(
 const messages = fc
   .array(fc.tuple(line, fc.constantFrom('\r\n', '\r\n', '\n', '')), { maxLength: 12 })
   .map((lines) => Buffer.from(lines.flat().join('')))
+const tail = Buffer.from('\r\n--b--\n')
 
 test('any message is rebuilt exactly, and its shareable form holds only what is delivered', () =>
   fc.assert(
@@ -47,6 +56,10 @@ test('any message is rebuilt exactly, and its shareable form holds only what is 
       const delivered = textOf(prepareForDelivery(raw))
       expect(await rebuilt(manifest)).toBe(textOf(raw))
       expect(await rebuilt(shareable)).toBe(delivered)
+      expect(claimedWireSize(manifest)).toBe(wireSizeOf(raw))
+      expect(claimedWireSize(joinManifests([shareable, await storeBytes(tail, put)]))).toBe(
+        wireSizeOf(Buffer.concat([prepareForDelivery(raw), tail])),
+      )
       const reachable = textOf(Buffer.concat(await store.getAll(shareable.sources)))
       expect(reachable.includes('hidden')).toBe(delivered.includes('hidden'))
     }),
