@@ -6,9 +6,10 @@ import { dovecotSuite } from './dovecot-suite.ts'
 
 let ring: TestRing
 beforeAll(async () => {
-  ring = await startRing()
+  // Replication is tested elsewhere, and these suites make thousands of requests.
+  ring = await startRing({ variables: { RING_NODES: '1', RING_REPLICAS: '1' } })
   return () => ring.stop()
 })
 
 describe('the IMAP server on a real ring', () => imapSuite(() => ringStore(ring)))
-describe('beside Dovecot', () => dovecotSuite(() => ringStore(ring)))
+describe('beside Dovecot', { timeout: 600_000 }, () => dovecotSuite(() => ringStore(ring)))
