@@ -43,8 +43,8 @@ test('strings are read back exactly, however the stream is cut', async () => {
   )
 })
 
-test('folder names survive modified UTF-7, and have one spelling', () => {
-  fc.assert(
+test('folder names survive modified UTF-7, and have one spelling', async () => {
+  await fc.assert(
     fc.property(fc.oneof(fc.string({ unit: 'binary' }), madeOf('&', '-', 'é', 'a')), (name) => {
       expect(encodeName(name)).toMatch(/^[ -~]*$/)
       expect(decodeName(encodeName(name))).toBe(name)
@@ -54,8 +54,8 @@ test('folder names survive modified UTF-7, and have one spelling', () => {
     expect(decodeName(wrong)).toBeNull()
 })
 
-test('a sequence set means the numbers it was made from', () => {
-  fc.assert(
+test('a sequence set means the numbers it was made from', async () => {
+  await fc.assert(
     fc.property(fc.array(fc.integer({ min: 1, max: 30 }), { minLength: 1 }), (numbers) => {
       const set = readSequenceSet(new Scanner({ lines: [formatSet(numbers)], literals: [] }))
       const members = rangesOf(set, 30).flatMap(([low, high]) =>
@@ -66,9 +66,9 @@ test('a sequence set means the numbers it was made from', () => {
   )
 })
 
-test('LIST patterns agree with regular expressions', () => {
+test('LIST patterns agree with regular expressions', async () => {
   const short = (...units: string[]) => fc.string({ unit: fc.constantFrom(...units), maxLength: 5 })
-  fc.assert(
+  await fc.assert(
     fc.property(short('a', '/', '*', '%'), short('a', 'b', '/'), (pattern, name) => {
       const expression = new RegExp(`^${pattern.replaceAll('*', '.*').replaceAll('%', '[^/]*')}$`)
       expect(patternTest(pattern)(name)).toBe(expression.test(name))
@@ -77,8 +77,8 @@ test('LIST patterns agree with regular expressions', () => {
   )
 })
 
-test('the wire form has the size foretold, and neither a bare LF nor a NUL', () => {
-  fc.assert(
+test('the wire form has the size foretold, and neither a bare LF nor a NUL', async () => {
+  await fc.assert(
     fc.property(madeOf('a', '\r', '\n', '\0'), (text) => {
       const raw = Buffer.from(text, 'latin1')
       const expected = text.replace(/\r?\n/g, '\r\n').replaceAll('\0', '\x80')
@@ -88,9 +88,9 @@ test('the wire form has the size foretold, and neither a bare LF nor a NUL', () 
   )
 })
 
-test('ENVELOPE and BODYSTRUCTURE are well formed for damaged mail', () => {
+test('ENVELOPE and BODYSTRUCTURE are well formed for damaged mail', async () => {
   const junk = madeOf(...'"\\()<>@,:;[]= \r\n\0\xa0a')
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(fc.tuple(fc.nat(NESTED.length), junk)), (edits) => {
       const text = edits.reduce((all, [at, it]) => all.slice(0, at) + it + all.slice(at), NESTED)
       const wire = toWire(Buffer.from(text, 'latin1'))

@@ -44,7 +44,7 @@ test.each([
   expect(matches({ type: 'sentDay', within: [[day, day]] }, `Date: ${date}\n\n`)).toBe(true)
 })
 
-test('what the index decides, the text never overturns', () => {
+test('what the index decides, the text never overturns', async () => {
   const { criterion } = fc.letrec<{ criterion: Criterion }>((tie) => ({
     criterion: fc.oneof(
       { maxDepth: 3 },
@@ -61,7 +61,7 @@ test('what the index decides, the text never overturns', () => {
       }),
     ),
   }))
-  fc.assert(
+  await fc.assert(
     fc.property(criterion, (it) => {
       expect([undefined, matches(it, '\nhere')]).toContain(new Matcher(it).matchesIndex(indexed))
     }),

@@ -68,7 +68,6 @@ const Saved = v.object({
   uidValidity: Count,
   uidNext: Count,
   modSeq: Count,
-  entries: v.array(Entry),
   closed: v.optional(v.boolean()),
 })
 
@@ -76,17 +75,20 @@ const Saved = v.object({
 export function folderLog(uidValidity: number): LogType<FolderState, FolderRecord> {
   return {
     record: FolderRecord,
-    initial: () => stateOf({ uidValidity, uidNext: 1, modSeq: 1, entries: [] }),
+    initial: () => stateOf({ uidValidity, uidNext: 1, modSeq: 1 }),
     apply(state, record) {
       state.modSeq++
       state.changes.push(apply(state, record))
       if (state.changes.length > 2 * REMEMBERED_CHANGES) state.changes.splice(0, REMEMBERED_CHANGES)
     },
-    save: ({ origins: _origins, changes: _changes, ...state }) => ({
-      ...state,
-      entries: [...state.entries.values()],
-    }),
+    save: ({ uidValidity, uidNext, modSeq, closed }) => ({ uidValidity, uidNext, modSeq, closed }),
     load: (saved) => stateOf(parse(Saved, saved, 'the folder')),
+    bulk: {
+      item: Entry,
+      count: ({ entries }) => entries.size,
+      items: ({ entries }) => entries.values(),
+      restore: insert,
+    },
   }
 }
 
@@ -97,9 +99,7 @@ export function changedSince(state: FolderState, modSeq: number): number[] | nul
 }
 
 function stateOf(saved: v.InferOutput<typeof Saved>): FolderState {
-  const state: FolderState = { ...saved, entries: new Map(), origins: new Map(), changes: [] }
-  for (const entry of saved.entries) insert(state, entry)
-  return state
+  return { ...saved, entries: new Map(), origins: new Map(), changes: [] }
 }
 
 function insert({ entries, origins }: FolderState, entry: Entry): void {
