@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto'
-import { beforeAll, describe, expect, test } from 'vitest'
+import { beforeAll, describe, expect, test, vi } from 'vitest'
 import { Mail } from '#mail'
 import { linkDevice, MemoryStorage, Ringpost } from '#sdk'
+import { sum } from '#shared/collections'
+import { imapLimits } from '../../clients/bridge/imap/limits.ts'
 import { bridgeOn, newBridge, patiently } from '../support/bridge.ts'
 import { deleteCache } from '../support/devices.ts'
 import { fetched, literal } from '../support/imap-client.ts'
@@ -101,6 +103,19 @@ test('the index comes first, bodies on demand, and nothing is kept in the clear'
   for (const key of await storage.list('')) {
     expect(Buffer.from(await storage.get(key)).toString(), key).not.toMatch(/Marzipan|Nougat/)
   }
+})
+
+test('a first sync reads a folder from the ring a few megabytes at a time', async () => {
+  const first = await newBridge(ring)
+  const large = () => note('Large', randomBytes(imapLimits.bytesPerRead / 5).toString('hex'))
+  await append(await first.imap(), 'Archive', [large(), large(), large()])
+  await deleteCache(first.storage)
+  const { bodies, ringpost } = await bridgeOn(first.storage)
+  const reads = vi.spyOn(ringpost.store, 'getAll')
+  expect(await bodies('Archive')).toHaveLength(3)
+  const sizes = reads.mock.calls.map(([references]) => sum(references.map(({ size }) => size)))
+  expect(sum(sizes)).toBeGreaterThan(imapLimits.bytesPerRead)
+  expect(Math.max(...sizes)).toBeLessThan(imapLimits.bytesPerRead)
 })
 
 test('signed mail keeps its exact bytes', async () => {

@@ -114,10 +114,11 @@ Channel all\nFar :far:\nNear :near:\nPatterns *\nCreate Both\nExpunge Both\nSync
 
 test('neomutt sends with a blind copy, flags, moves and deletes', async () => {
   const [ada, bob] = await people()
-  const login = `${encodeURIComponent(ada.user)}:${ada.password}@127.0.0.1`
+  const login = `${encodeURIComponent(ada.user)}@127.0.0.1`
   await save(
     'muttrc',
     `set folder="imap://${login}:${ada.imapPort}/" smtp_url="smtp://${login}:${ada.smtpPort}/"
+set imap_pass=${ada.password} smtp_pass=${ada.password}
 set spoolfile=+INBOX record=+Sent from=${ada.user} hostname=localhost sort=mailbox-order
 set ssl_starttls=no ssl_force_tls=no delete=yes confirmappend=no sleep_time=0 mark_old=no`,
   )

@@ -20,7 +20,8 @@ export const imapLimits = {
   patternLength: KiB,
   /** Refused commands, before login, after which the connection is closed. */
   guestRefusals: 10,
-  guestSilenceMs: MINUTE,
+  /** Thunderbird connects first, and then waits for its user to find the password. */
+  guestSilenceMs: 3 * MINUTE,
   /** RFC 3501 5.4 asks for at least 30 minutes. */
   silenceMs: 35 * MINUTE,
   /** How long a client has to read our last words. */
