@@ -49,15 +49,16 @@ test('a tree of every kind comes in, what is broken is named, and a repeat adds 
     'in/z.EML': `\ufeff${eml('marked')}`,
     'in/bad/cut.mbox.gz': gzipSync(mbox(eml('cut'))).subarray(0, 30),
     'in/bad/empty.eml': '',
+    'in/bad/mac.eml': eml('mac').replaceAll('\n', '\r'),
     'in/bad/photo.jpg': Buffer.from([0xff, 0xd8, 0]),
     'in/bad/wide.eml': Buffer.from(eml('wide'), 'utf16le'),
   })
   symlinkSync(at('in'), at('in/circle'))
   const first = await cli.run(['mail', 'import', 'in', '--folder', 'Old', '--json'])
   expect(first.code).toBe(1)
-  expect(JSON.parse(first.stdout)).toMatchObject({ added: 8, present: 0, failed: 4 })
+  expect(JSON.parse(first.stdout)).toMatchObject({ added: 8, present: 0, failed: 5 })
   expect(first.stderr).toMatch(
-    /cut.mbox.gz: .*gzip.*empty.eml: .*empty.*photo.jpg: .*wide.eml: .*UTF-16/s,
+    /cut.mbox.gz: .*gzip.*empty.eml: .*empty.*mac.eml: .*CR alone.*photo.jpg: .*wide.eml: .*UTF-16/s,
   )
   const folders = await foldersBeneath('Old')
   const listed = folders.map(async ({ name, folder }) => [name, await subjectsIn(folder)])
@@ -80,7 +81,7 @@ test('a tree of every kind comes in, what is broken is named, and a repeat adds 
 })
 
 test('an import that is killed goes on where it stopped', async () => {
-  const subjects = Array.from({ length: 2100 }, (_, index) => String(index % 700))
+  const subjects = Array.from({ length: 1200 }, (_, index) => String(index % 400))
   writeTree({ 'long.mbox': mbox(...subjects.map((it) => eml(it))) })
   const folder = await mail.folders.create('Long')
   const args = ['mail', 'import', 'long.mbox', '--folder', 'Long']
@@ -89,7 +90,7 @@ test('an import that is killed goes on where it stopped', async () => {
     .poll(async () => (await folder.list()).length, { timeout: 60_000 })
     .toBeGreaterThan(0)
   await running.killAll()
-  expect((await cli.json(args)).present).toBeGreaterThanOrEqual(1000)
+  expect((await cli.json(args)).present).toBeGreaterThanOrEqual(500)
   expect(await subjectsIn(folder)).toEqual(subjects)
 })
 

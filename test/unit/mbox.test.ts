@@ -74,6 +74,7 @@ test.each([
   [FROM, '2021-01-05T10:00:00Z'],
   ['From 1234@xxx Tue Jan 05 10:00:00 +0100 2021\n', '2021-01-05T09:00:00Z'],
   ['From - Tue Jan  5 10:00 2021 -0500\n', '2021-01-05T15:00:00Z'],
+  ['From a Tue Jan\xc2\xa0 5 10:00:00 2021\n', '2021-01-05T10:00:00Z'],
   ['From - \n', '2019-03-01T08:00:00Z'],
 ])('the date of %j', async (separator, date) => {
   const [{ received }] = await read(`${separator}Date: 1 Mar 2019 08:00:00 +0000\n\na\n`)

@@ -1,5 +1,6 @@
-import { skipByteOrderMark } from '../mime/lines.ts'
-import type { Item } from './item.ts'
+import { RingpostError } from '#shared/errors'
+import { CR, LF, skipByteOrderMark } from '../mime/lines.ts'
+import { CR_ALONE, type Item } from './item.ts'
 import { dateOf, headerOf, looksLikeMail, statusOf } from './status.ts'
 
 /** Whether a file that opens with these bytes is a message. */
@@ -10,6 +11,7 @@ export function isMessage(opening: Uint8Array): boolean {
 /** A message in a file of its own, less a byte-order mark. `modified` stands in for a missing date. */
 export function readEml(bytes: Uint8Array, folder: string, modified: number): Item {
   const raw = bytes.subarray(skipByteOrderMark(bytes))
+  if (!raw.includes(LF) && raw.includes(CR)) throw new RingpostError('malformed', CR_ALONE)
   const header = headerOf(raw)
   return { raw, folder, flags: statusOf(header).flags, received: dateOf(header) ?? modified }
 }

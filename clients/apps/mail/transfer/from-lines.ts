@@ -25,9 +25,15 @@ export function isSeparator(bytes: Uint8Array, at: number): boolean {
   if (!startsWithFrom(bytes, at)) return false
   const window = bytes.subarray(at, at + SEPARATOR_BYTES)
   const next = nextLine(window, 0)
-  const line = toByteString(window.subarray(0, next))
+  const line = separatorOf(window)
   if (!BARE.test(line) && !CTIME.test(line) && parseDate(line) === null) return false
   return FIELD.test(toByteString(window.subarray(next, next + 100)))
+}
+
+/** The first line as text, with any no-break space that an editor put in made plain again. */
+export function separatorOf(bytes: Uint8Array): string {
+  const line = bytes.subarray(0, Math.min(nextLine(bytes, 0), SEPARATOR_BYTES))
+  return toByteString(line).replace(/\xc2?\xa0/g, ' ')
 }
 
 /** A time without a zone is in UTC (RFC 4155). */

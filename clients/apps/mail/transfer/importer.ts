@@ -8,8 +8,11 @@ import type { Folders } from '../folders.ts'
 import { checkIsMessage } from '../mime/index.ts'
 import type { Finding, Found, Listeners, Problem } from './item.ts'
 
-/** One batch is read while the one before it is stored, so memory holds two. */
-const BATCH = { messages: 1000, bytes: 16 * 1024 * 1024 }
+/**
+ * One batch is read while the one before it is stored, so memory holds two. The first is small, to
+ * show progress soon. The rest take several requests each, so that encrypting and storing overlap.
+ */
+const BATCH = { firstMessages: 500, messages: 4000, bytes: 16 * 1024 * 1024 }
 
 export interface ImportTotals {
   added: number
@@ -43,13 +46,15 @@ export async function importMail(
 async function* inBatches(findings: AsyncIterable<Finding>): AsyncGenerator<Finding[]> {
   let batch: Finding[] = []
   let bytes = 0
+  let room = BATCH.firstMessages
   for await (const finding of findings) {
     batch.push(finding)
     if (finding.type === 'message') bytes += finding.raw.length
-    if (batch.length < BATCH.messages && bytes < BATCH.bytes) continue
+    if (batch.length < room && bytes < BATCH.bytes) continue
     yield batch
     batch = []
     bytes = 0
+    room = BATCH.messages
   }
   if (batch.length > 0) yield batch
 }

@@ -35,3 +35,5 @@ export function beneath(root: string, folder: string): string {
   if (root.toUpperCase() === 'INBOX') return folder
   return folder.toUpperCase() === 'INBOX' ? root : `${root}/${folder}`
 }
+
+export const CR_ALONE = "Its lines end in CR alone. Convert it with: tr '\\r' '\\n'"

@@ -8,11 +8,12 @@ import {
   quote,
   SEPARATOR_BYTES,
   separatorFor,
+  separatorOf,
   startsWithFrom,
   timeOfSeparator,
   unquote,
 } from './from-lines.ts'
-import { beneath, type Finding, type Item } from './item.ts'
+import { beneath, CR_ALONE, type Finding, type Item } from './item.ts'
 import { type Chunks, splitMbox, withoutGap } from './mbox-split.ts'
 import { dateOf, headerOf, keywordFor, statusFields, statusOf } from './status.ts'
 
@@ -56,7 +57,7 @@ export async function* readMbox(chunks: Chunks, source: MboxSource): AsyncGenera
       yield {
         type: 'problem',
         place,
-        reason: "Its lines end in CR alone. Convert it: tr '\\r' '\\n'",
+        reason: CR_ALONE,
       }
     } else {
       for (const item of itemsIn(stretch, source)) yield { type: 'message', place, ...item }
@@ -123,10 +124,6 @@ function decodeIfValid(text: string): string {
   } catch {
     return text
   }
-}
-
-function separatorOf(stretch: Uint8Array): string {
-  return toByteString(stretch.subarray(0, Math.min(nextLine(stretch, 0), SEPARATOR_BYTES)))
 }
 
 /** A byte-order mark and empty lines may come before the first message. */
