@@ -55,7 +55,7 @@ const inbox = { owner, label: 'inbox' }
 const [{ handle, size }] = chunksOf((await store.put(new Uint8Array(10))).reference)
 const holdings = () => [{ hold: { holder: owner, reference: newId() }, handles: [handle] }]
 const reading = (locator) => ({ heads: [locator], allowStale: false })
-const listening = (subject) => ({ listener: newId(), polling: true, subjects: [subject] })
+const listening = (subject) => ({ listener: newId(), startPolling: true, subjects: [subject] })
 const popping = { tag: '', consumer: newId(), holding: [], count: 1, leaseMs: 1, have: [] }
 
 const pushing =
