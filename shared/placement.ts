@@ -10,6 +10,8 @@ export const RANGE_COUNT = 16 ** RANGE_DIGITS
 const POINTS_PER_NODE = 512
 const POINTS_PER_HASH = 8
 const CIRCLE = 2 ** 32
+/** With k = 1, the most ranges that a node takes, as a multiple of the mean. */
+const MAX_LOAD = 1.18
 
 /**
  * The unit of placement, repair and resizing: the keys that share their first three hex digits, or
@@ -44,6 +46,7 @@ export class Placement {
   readonly #points: Point[]
   readonly #regionCount: number
   readonly #replicas = new Recent<string, NodeInfo[]>(2 * RANGE_COUNT)
+  #owners: NodeInfo[][] | undefined
 
   constructor(layout: Layout) {
     this.#layout = layout
@@ -69,7 +72,11 @@ export class Placement {
   }
 
   #place(range: string): NodeInfo[] {
-    if (!isChosenRange(range)) return this.#walk(range, [])
+    if (!isChosenRange(range)) {
+      if (this.#layout.k > 1) return this.#walk(range, [])
+      this.#owners ??= this.#boundedOwners()
+      return this.#owners[Number.parseInt(range, 16)] ?? []
+    }
     // Chosen nodes that left the ring are made up for by hashing, so resizing moves their queues.
     const names = range.split('+')
     const chosen = this.#layout.nodes.filter((node) => names.includes(node.name))
@@ -92,6 +99,24 @@ export class Placement {
       }
     }
     return replicas
+  }
+
+  /** One replica each leaves a node too few ranges to even out, so a loaded node is passed over. */
+  #boundedOwners(): NodeInfo[][] {
+    const points = this.#points
+    const most = Math.ceil((MAX_LOAD * RANGE_COUNT) / this.#layout.nodes.length)
+    const loads = new Map<NodeInfo, number>()
+    return Array.from({ length: RANGE_COUNT }, (_, index) => {
+      const start = this.#firstPointFrom((index / RANGE_COUNT) * CIRCLE)
+      for (let step = 0; step < points.length; step++) {
+        const { node } = points[(start + step) % points.length] as Point
+        const load = loads.get(node) ?? 0
+        if (load === most) continue
+        loads.set(node, load + 1)
+        return [node]
+      }
+      return []
+    })
   }
 
   #firstPointFrom(position: number): number {

@@ -25,14 +25,14 @@ function namesOf(placement: Placement, range: string) {
   return placement.replicas(range).map(({ name }) => name)
 }
 
-test('no node holds over 1.25 times the mean, at any ring size', () => {
-  for (let size = 3; size <= limits.nodes; size++) {
-    const placement = ringOf(size)
+test.each([1, 3, 5] as const)('with k = %i, no node holds over 1.25 times the mean', (k) => {
+  for (let size = k; size <= limits.nodes; size++) {
+    const placement = ringOf(size, k)
     const held = new Map<string, number>()
     for (const [range, { length }] of keysByRange) {
       for (const name of namesOf(placement, range)) held.set(name, (held.get(name) ?? 0) + length)
     }
-    const mean = (3 * KEYS) / size
+    const mean = (k * KEYS) / size
     expect.soft(Math.max(...held.values()) / mean, `${size} nodes`).toBeLessThanOrEqual(1.25)
   }
 })
@@ -48,6 +48,14 @@ test.each([3, 4, 8, 16, 32, 63])('adding a node to %i moves only its fair share'
   const moved = sum(gains.map(({ length }) => length)) / (3 * KEYS)
   expect(moved * (size + 1)).toBeGreaterThan(0.75)
   expect(moved * (size + 1)).toBeLessThan(1.25)
+})
+
+test.each([1, 4, 16, 40, 63])('with k = 1, adding a node to %i moves about its share', (size) => {
+  const [before, after] = [ringOf(size, 1), ringOf(size + 1, 1)]
+  const moving = keysByRange.filter(([range]) => !before.holds(namesOf(after, range)[0], range))
+  const moved = sum(moving.map(([, { length }]) => length)) / KEYS
+  expect(moved * (size + 1)).toBeGreaterThan(0.75)
+  expect(moved * (size + 1)).toBeLessThan(1.5)
 })
 
 test('replicas are k distinct nodes, in as many regions as there are', async () => {
