@@ -3,7 +3,7 @@ import type { Batch } from '#shared/batch'
 import type { Head } from '#shared/head'
 import { DAY } from '#shared/limits'
 import { pushed, TOMBSTONE } from '../../workers/protocol/batch-state.ts'
-import { batchPlace } from '../../workers/protocol/item.ts'
+import { BLOCK, batchPlace, blockPlace } from '../../workers/protocol/item.ts'
 import { acceptedOf } from '../../workers/quorum/paxos.ts'
 import type { Stock } from './stock.ts'
 import type { Lie } from './world/node.ts'
@@ -54,6 +54,29 @@ function inventing(batch: Batch, { lane }: Stock) {
     list: (page, { range }) =>
       range === lane.range ? { ...page, items: [{ id, state, size: 1 }, ...page.items] } : page,
   })
+}
+
+/** Claims to have a payload, and gives `excuse` to whoever comes for it. */
+function withholding(lie: Lie, id: string, excuse: unknown): Lie {
+  return (message, honest) =>
+    message.operation === 'read' && message.inputs.some((it) => it.id === id && it.upTo > 0)
+      ? excuse
+      : lie(message, honest)
+}
+
+function withholdingBatch(excuse: unknown) {
+  return async ({ now }: World, stock: Stock) => {
+    const fields = { queue: stock.lane.queue, time: now - DAY, producer: 'e'.repeat(32) }
+    const batch = await forgeBatch(fields)
+    return withholding(inventing(batch, stock), batchPlace(stock.lane, batch.id).id, excuse)
+  }
+}
+
+/** Lists made-up blocks that come right after wherever the reader has got to. */
+function listingWithoutEnd(page: (next: (size: number) => unknown) => unknown): Lie {
+  let count = 0
+  const next = (size) => ({ id: `block/${String(++count).padStart(64, '0')}`, state: BLOCK, size })
+  return rewriting({ ...misreporting('none', null), list: () => page(next) })
 }
 
 const damaged = (state, payload) => ({ state, payload: payload?.map((byte) => byte ^ 1) ?? null })
@@ -110,6 +133,26 @@ export const lies: Record<string, (world: World, stock: Stock) => Lie | Promise<
   'forges batches': async ({ now }, stock) => {
     const fields = { queue: stock.lane.queue, time: now - DAY, producer: 'e'.repeat(32) }
     return inventing(await forgeBatch(fields), stock)
+  },
+  'withholds a batch that it lists': withholdingBatch(null),
+  'blames the map for a batch that it lists': withholdingBatch({ refused: 'moved' }),
+  'withholds a block that it lists': () => {
+    const { id } = blockPlace('0'.repeat(64))
+    const list = (page) => ({ ...page, items: [{ id, state: BLOCK, size: 1 }, ...page.items] })
+    return withholding(rewriting({ list }), id, null)
+  },
+  'lists pages without end': () => listingWithoutEnd((next) => ({ items: [next(1)], more: true })),
+  'lists more than a slice can take': () =>
+    listingWithoutEnd((next) => ({ items: [next(HUGE), next(HUGE)], more: false })),
+  'reports ranges without end': () => {
+    let count = 100_000
+    const invented = () => [`node-1+node-2+node-${++count}`, { count: 1, sum: 'f' }]
+    return rewriting({
+      digests: ({ ranges, bytes }) => ({
+        ranges: { ...ranges, ...Object.fromEntries(Array.from({ length: 300 }, invented)) },
+        bytes,
+      }),
+    })
   },
   'hides everything': () =>
     rewriting({

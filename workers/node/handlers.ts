@@ -53,6 +53,11 @@ export const handlers: Handlers = {
     return { ranges: items.digests.all(), bytes: items.sizeInBytes() }
   },
 
+  probe(items) {
+    items.checkRoom()
+    return null
+  },
+
   collectable(items, { after }) {
     const page = items.collectable(after, ITEMS_PER_PAGE)
     return { items: page, more: page.length === ITEMS_PER_PAGE }

@@ -141,6 +141,12 @@ export class Items {
     this.usage.record(item.id, item.state, -item.row.size)
   }
 
+  /** The platform does not say what the limit is, and a write that meets it leaves no trace. */
+  checkRoom(): void {
+    this.#sql.run('INSERT INTO payloads VALUES (-1, zeroblob(?))', limits.blockBytes)
+    this.#sql.run('DELETE FROM payloads WHERE id = -1')
+  }
+
   sizeInBytes(): number {
     return this.#sql.sizeInBytes()
   }

@@ -43,6 +43,8 @@ export interface Inputs {
   audience: { range: string; subject: string }
   usage: { payer: string }
   digests: null
+  /** Fails as a write would if the node has no room for another block. */
+  probe: null
   collectable: { after: { time: number; id: string } }
   forget: Place
 }
@@ -79,6 +81,7 @@ const outputs = {
     items: v.array(v.object({ range: Range, id: ItemId, time: Time })),
     more: v.boolean(),
   }),
+  probe: v.null(),
   forget: v.null(),
 }
 

@@ -67,6 +67,13 @@ export class Answers<T> {
     return new Answers(this.groups, new Map([...this.byNode].filter(([, answer]) => test(answer))))
   }
 
+  /** Without the answers of some nodes, if the rest are a quorum. */
+  preferablyWithout(nodes: readonly string[]): Answers<T> {
+    const rest = new Answers(this.groups, new Map(this.byNode))
+    for (const node of nodes) rest.byNode.delete(node)
+    return rest.quorum() ? rest : this
+  }
+
   #from(group: readonly string[]): T[] {
     return group.filter((node) => this.byNode.has(node)).map((node) => this.byNode.get(node) as T)
   }

@@ -15,7 +15,7 @@ export interface KnownBatch {
 
 /**
  * Fetches batches from the replicas that said they hold them, checked against their ids. Null means
- * that none really does, as when it was acknowledged meanwhile.
+ * that no quorum does, as when it was acknowledged meanwhile.
  */
 export async function fetchBatches(view: View, known: KnownBatch[]): Promise<(Batch | null)[]> {
   const batches = new Map<string, Batch>()
@@ -23,6 +23,7 @@ export async function fetchBatches(view: View, known: KnownBatch[]): Promise<(Ba
     ...place,
     upTo: sizeOf(states),
     nodes: states.nodesWhere(({ header }) => header !== null),
+    dispensable: states.quorum(({ header }) => header === null),
     async isValid(payload: Uint8Array): Promise<boolean> {
       const batch = await readBatch(payload).catch(() => null)
       if (batch?.id !== batchIdOf(place.id)) return false
@@ -30,11 +31,16 @@ export async function fetchBatches(view: View, known: KnownBatch[]): Promise<(Ba
       return true
     },
   }))
-  return zip(wanted, await fetchPayloads(view, wanted)).map(([{ id, nodes }, found]) => {
-    const denials = found.missingFrom.length + found.damagedAt.length
-    if (found.payload || denials === nodes.length) return batches.get(id) ?? null
-    throw new RingpostError('unavailable', 'The replicas that hold the next entries did not answer')
-  })
+  return zip(wanted, await fetchPayloads(view, wanted)).map(
+    ([{ id, nodes, dispensable }, found]) => {
+      const denials = found.missingFrom.length + found.damagedAt.length
+      if (found.payload || dispensable || denials === nodes.length) return batches.get(id) ?? null
+      throw new RingpostError(
+        'unavailable',
+        'The replicas that hold the next entries did not answer',
+      )
+    },
+  )
 }
 
 export function sizeOf(states: Answers<BatchState>): number {

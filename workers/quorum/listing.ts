@@ -22,11 +22,12 @@ export interface Listing {
 /** One page of each range, with every replica's state of every item side by side. */
 export async function listItems(
   view: View,
-  inputs: Inputs['list'][],
+  queries: (Inputs['list'] & { distrusted?: string[] })[],
   options?: AskOptions<'list'>,
 ): Promise<Listing[]> {
-  return zip(inputs, await view.ask('list', inputs, options)).map(([input, answers]) =>
-    sideBySide(input, answers),
+  const inputs = queries.map(({ range, prefix, after }) => ({ range, prefix, after }))
+  return zip(queries, await view.ask('list', inputs, options)).map(([query, answers]) =>
+    sideBySide(query, answers.preferablyWithout(query.distrusted ?? [])),
   )
 }
 

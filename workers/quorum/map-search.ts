@@ -11,6 +11,8 @@ import { CALL_DEADLINE_MS } from './view.ts'
 const MAX_HOPS = 8
 /** More changes than could be made to a map without its nodes hearing of any. */
 const EPOCH_LEAP = 1000
+/** Rebuilt maps have round epochs, by which they are known. */
+const REBUILT_EPOCH_UNIT = 1000
 
 /** What each node said, or null where it was silent. */
 export type Survey = Map<string, Description | null>
@@ -77,7 +79,13 @@ export async function rebuiltMap(runtime: Runtime): Promise<RingMap> {
   const doubtful = map.target && members.length > 0 && highest > map.epoch
   if (doubtful || members.length >= majorityOf(map.layout.k)) throw tooFewAgree()
   // Edges may hold later maps that few nodes saw, or none. The new epoch must outrank them all.
-  return { ...map, epoch: Math.max(map.epoch + EPOCH_LEAP, Math.ceil(runtime.now())) }
+  const units = Math.max(map.epoch / REBUILT_EPOCH_UNIT + EPOCH_LEAP, runtime.now())
+  return { ...map, epoch: Math.ceil(units) * REBUILT_EPOCH_UNIT }
+}
+
+/** Also true of the odd map that counted its way to a round epoch, which errs on the safe side. */
+export function mayBeRebuilt({ epoch }: RingMap): boolean {
+  return epoch % REBUILT_EPOCH_UNIT === 0
 }
 
 /** If one node has a first map already, a node that was wiped since must stay a stranger. */

@@ -12,6 +12,8 @@ export interface Wanted extends Place {
   upTo: number
   /** Where to look. By default, at every replica. */
   nodes?: string[]
+  /** A quorum lacks it, so a replica that will not hand it over holds nothing up. */
+  dispensable?: boolean
   isValid(payload: Uint8Array): Promise<boolean>
 }
 
@@ -67,6 +69,8 @@ export async function fetchPayloads(view: View, wanted: Wanted[]): Promise<Found
   const finished = Promise.all(calls)
   bestEffort(runtime, finished)
   await Promise.race([finished, allFound.promise])
-  if (moved && searches.some(({ found }) => !found.payload)) throw new MapMoved()
+  if (moved && searches.some(({ item, found }) => !found.payload && !item.dispensable)) {
+    throw new MapMoved()
+  }
   return searches.map(({ found }) => found)
 }

@@ -1,7 +1,18 @@
 import { unique } from '#shared/collections'
-import { type Layout, majorityOf, nodesOf } from '#shared/ring-map'
+import { type Layout, majorityOf, type NodeInfo, nodesOf } from '#shared/ring-map'
 import type { Digest } from '../protocol/operations.ts'
+import { Answers } from '../quorum/answers.ts'
 import { type Failure, MapMoved, type View } from '../quorum/view.ts'
+
+/** Those of `nodes` that could not take a write now, and why. */
+export async function unwritable(view: View, nodes: NodeInfo[]): Promise<Map<string, Failure>> {
+  const asks = nodes.map(({ name }) => ({ node: name, input: null }))
+  const failures = new Map<string, Failure>()
+  for (const [node, outcome] of await view.tell('probe', asks)) {
+    if ('failed' in outcome) failures.set(node, outcome.failed)
+  }
+  return failures
+}
 
 /** Every node's digests, as of one moment. Taking it also tells each node the epoch. */
 export class Census {
@@ -37,6 +48,12 @@ export class Census {
   /** The ranges that hold anything, in order. */
   ranges(): string[] {
     return unique([...this.#reports.values()].flatMap(({ ranges }) => Object.keys(ranges))).sort()
+  }
+
+  /** Whether a quorum has nothing in a range, so that nothing in it was ever acknowledged. */
+  isVacant(range: string): boolean {
+    const reports = new Answers(this.#view.groupsOf(range), this.#reports)
+    return reports.quorum(({ ranges }) => !ranges[range])
   }
 
   /** Whether the replicas that answered disagree about a range. */

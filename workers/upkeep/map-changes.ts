@@ -2,10 +2,10 @@
 import { RingpostError } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { type NodeInfo, nodeName, type Region, type RingMap } from '#shared/ring-map'
-import { enlist } from '../quorum/map-search.ts'
+import { enlist, mayBeRebuilt } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
 import { RESIZER, wakeMender } from '../quorum/runtime.ts'
-import { Census } from './census.ts'
+import { Census, unwritable } from './census.ts'
 
 export interface Change {
   /** The epoch that the change was planned in, so that a repeated request is not applied twice. */
@@ -34,6 +34,7 @@ export async function beginChange(ring: Ring, { epoch, add, remove }: Change): P
   }
 
   if (!map.target) await fence(ring, map)
+  else if (mayBeRebuilt(map)) await refuseUnlessStuck(ring, map, nodes)
 
   const newcomers = add.map(({ region }, at) => ({
     name: nodeName(map.lastNumber + 1 + at),
@@ -70,6 +71,16 @@ async function fence(ring: Ring, map: RingMap): Promise<void> {
   if (census.covers(map.layout)) return
   const silent = [...census.failures.keys()].join(', ')
   throw new RingpostError('unavailable', `The ring can't change while ${silent} can't be reached`)
+}
+
+/**
+ * A resize that a rebuilt map reopened may have been finished, with writes that only its new nodes
+ * have. Amending it could drop those, so that is left for when it can't be finished again.
+ */
+async function refuseUnlessStuck(ring: Ring, map: RingMap, target: NodeInfo[]): Promise<void> {
+  const failures = [...(await unwritable(ring.viewOf(map), target)).values()]
+  if (failures.some((failure) => failure !== 'moved')) return
+  throw new RingpostError('ring_busy', 'The change under way must finish first. See `ring status`')
 }
 
 function movedOn(): RingpostError {

@@ -15,11 +15,16 @@ const BYTES_PER_SLICE = 8 * limits.blockBytes
 const ITEMS_PER_SLICE = 1024
 /** Each may need its author looked up, which costs calls. */
 const HEADS_PER_SLICE = 64
+/** A replica that has caused this many delays in a range is not listened to for the rest of it. */
+const MAX_DELAYS = 4
+
+/** By replica, how many slices ended on an item that it has and a quorum lacks. */
+type Delays = Record<string, number>
 
 /** How far a pass over sorted ranges has come. It is plain data, so a Mender can store it. */
 export interface Cursor {
   /** Ranges that were begun, and the last item done in each. */
-  open: { range: string; after: string }[]
+  open: { range: string; after: string; delays?: Delays }[]
   /** The last range that was begun. */
   last: string
 }
@@ -42,24 +47,26 @@ export async function reconcileSlice(
 ): Promise<Slice> {
   const ahead = ranges.filter((range) => range > from.last).sort()
   const begun = ahead.slice(0, RANGES_PER_SLICE - from.open.length)
-  const inputs = [...from.open, ...begun.map((range) => ({ range, after: '' }))]
+  const inputs: Cursor['open'] = [...from.open, ...begun.map((range) => ({ range, after: '' }))]
   const listings = await listItems(
     view,
-    inputs.map((input) => ({ ...input, prefix: '' })),
+    inputs.map((input) => ({ ...input, prefix: '', distrusted: distrustedAfter(input.delays) })),
     { enough: () => false, partial: purpose === 'repair' },
   )
 
   const differences: Difference[] = []
   const open: Cursor['open'] = []
   const budget = new Budget()
-  for (const [{ range, after }, { items, next, answers }] of zip(inputs, listings)) {
+  for (const [{ range, after, delays = {} }, { items, next, answers }] of zip(inputs, listings)) {
     // Without a majority nothing can be judged, and the pass will report that it is incomplete.
     if (!answers.quorum()) continue
     const differing = items.filter((item) => purpose === 'handover' || differs(item))
     const taken = differing.filter((item) => budget.take(item))
     differences.push(...taken.map(({ id, ...rest }) => ({ place: { range, id }, ...rest })))
     const resumeAt = taken.length < differing.length ? (taken.at(-1)?.id ?? after) : next
-    if (resumeAt !== null) open.push({ range, after: resumeAt })
+    if (resumeAt === null) continue
+    const last = items.find(({ id }) => id === resumeAt)
+    open.push({ range, after: resumeAt, delays: withDelay(delays, last) })
   }
 
   const { copied, complete } = await apply(view, differences, purpose)
@@ -69,6 +76,17 @@ export async function reconcileSlice(
     copied,
     complete: complete && listings.every(({ answers }) => answers.complete),
   }
+}
+
+/** A replica could make items up for ever, each of them just past the one before. */
+function withDelay(delays: Delays, last: Listed | undefined): Delays {
+  if (!last?.states.quorum((state) => state === null)) return delays
+  const holders = last.states.nodesWhere((state) => state !== null)
+  return { ...delays, ...Object.fromEntries(holders.map((it) => [it, (delays[it] ?? 0) + 1])) }
+}
+
+function distrustedAfter(delays: Delays = {}): string[] {
+  return Object.entries(delays).flatMap(([node, count]) => (count >= MAX_DELAYS ? node : []))
 }
 
 /** Admits items until one limit is reached, and none after that. */

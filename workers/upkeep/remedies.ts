@@ -61,10 +61,12 @@ async function blockRemedies(view: View, items: Difference[]): Promise<(Remedy |
   const wanted = items.map(({ place, states, size }) => ({
     ...wantedBlock({ handle: keyOf(place.id), size: Math.min(size, limits.blockBytes) }),
     nodes: states.nodesWhere((state) => state !== null),
+    dispensable: states.quorum((state) => state === null),
   }))
-  return zip(wanted, await fetchPayloads(view, wanted)).map(([{ nodes }, found]) => {
+  return zip(wanted, await fetchPayloads(view, wanted)).map(([{ nodes, dispensable }, found]) => {
     if (found.payload) return { state: BLOCK, payload: found.payload }
-    if (found.missingFrom.length + found.damagedAt.length === nodes.length) return null
+    if (dispensable || found.missingFrom.length + found.damagedAt.length === nodes.length)
+      return null
     throw new Error('The replicas that hold a block did not answer')
   })
 }

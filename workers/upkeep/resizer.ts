@@ -1,5 +1,6 @@
 /** Carries a joint epoch through to its final one. Any step can be repeated after a crash. */
 import { RingpostError } from '#shared/errors'
+import { isChosenRange } from '#shared/placement'
 import { type Layout, nodesOf, type RingMap } from '#shared/ring-map'
 import { describe } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
@@ -51,6 +52,8 @@ async function fence(view: View, target: Layout): Promise<string[]> {
     throw new RingpostError('unavailable', `Resizing is waiting for ${waitingFor.join(', ')}`)
   }
   return census.ranges().filter((range) => {
+    // There is no end to the chosen ranges that one node could make up.
+    if (isChosenRange(range) && census.isVacant(range)) return false
     const [before = [], after = []] = view.groupsOf(range)
     return before.length !== after.length || after.some((node) => !before.includes(node))
   })

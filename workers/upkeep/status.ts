@@ -3,7 +3,7 @@ import { sum } from '#shared/collections'
 import { placementOf } from '#shared/placement'
 import { nodesOf } from '#shared/ring-map'
 import type { Failure, View } from '../quorum/view.ts'
-import { Census } from './census.ts'
+import { Census, unwritable } from './census.ts'
 
 const healthAfter: Record<Failure, NodeStatus['health']> = {
   stranger: 'wiped',
@@ -14,10 +14,12 @@ const healthAfter: Record<Failure, NodeStatus['health']> = {
 
 export async function nodeStatuses(view: View): Promise<NodeStatus[]> {
   const census = await Census.take(view)
+  const answering = nodesOf(view.map).filter(({ name }) => !census.failures.has(name))
+  const refusals = await unwritable(view, answering)
   const { layout, target = layout } = view.map
   const ranges = census.ranges()
   return nodesOf(view.map).map(({ name, region }) => {
-    const failure = census.failures.get(name)
+    const failure = census.failures.get(name) ?? refusals.get(name)
     const [was, willBe] = [layout, target].map(({ nodes }) => nodes.some((it) => it.name === name))
     const placement = placementOf(willBe ? target : layout)
     const own = ranges.filter((range) => placement.holds(name, range))

@@ -2,6 +2,7 @@
 import * as v from 'valibot'
 import { RingpostError } from '#shared/errors'
 import { HOUR } from '#shared/limits'
+import { isChosenRange } from '#shared/placement'
 import { type NodeInfo, nodesOf } from '#shared/ring-map'
 import { ShedReply } from '../protocol/operations.ts'
 import { describe } from '../quorum/map-search.ts'
@@ -55,7 +56,11 @@ export async function sweepStep(
 
 async function tend(view: View, census: Census, name: string, from: Sweep): Promise<SweepResult> {
   const own = census.ranges().filter((range) => view.replicasOf(range).includes(name))
-  const differing = own.filter((range) => census.differs(range))
+  // One node could make up chosen ranges for ever, so those it alone has get one step of a sweep.
+  const late = isChosenRange(from.repair?.last ?? '')
+  const differing = own.filter(
+    (range) => census.differs(range) && !(late && isChosenRange(range) && census.isVacant(range)),
+  )
   const sweep = { ...from }
   for (let slices = 0; slices < SLICES_PER_STEP; slices++) {
     if (sweep.repair) {
