@@ -2,10 +2,13 @@ import { randomBytes } from 'node:crypto'
 import { build } from 'esbuild'
 import { afterAll, afterEach, describe, expect, onTestFinished, test } from 'vitest'
 import { unstable_readConfig } from 'wrangler'
+import { routes } from '#shared/api/index'
 import { readBatch } from '#shared/batch'
 import { randomId } from '#shared/bytes'
 import { hashSync } from '#shared/hash'
+import { addressOf } from '#shared/head'
 import { limits, MINUTE } from '#shared/limits'
+import { eventScope, PRESENCE_LABEL } from '#shared/live'
 import { headWrite, inboxPush } from '../support/faulty-requests.ts'
 import { FAULTY_WORKER, startFaultyRing } from '../support/faulty-ring.ts'
 import { list, withoutCache } from '../support/faulty-traffic.ts'
@@ -18,6 +21,17 @@ const PRODUCTION = {
   rowBytes: 2_000_000,
   rpcBytes: 32_000_000,
 }
+
+/** Routes that the largest-request test reaches through the SDK. */
+const MEASURED_OTHERWISE = [
+  'ring/status',
+  'ring/progress',
+  'ring/repair',
+  'ring/change',
+  'entries/enrol',
+  'queues/purge',
+]
+const ANSWERED_FROM_MEMORY = ['ring/hello', 'ring/nodes']
 
 const bytes = (length) => new Uint8Array(randomBytes(length))
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index))
@@ -80,6 +94,8 @@ describe('when nodes fail as they do in production', async () => {
     await ring.admin.ring.repair()
     await ring.fail('full', ...NODES)
     await expectPutToFail('storage_full')
+    const { nodes } = await ring.admin.ring.status()
+    expect(nodes.map(({ health }) => health)).toEqual(NODES.map(() => 'full'))
     const reader = await withoutCache(alice)
     expect(await reader.store.get(reference)).toEqual(data)
     expect(await reader.log('diary', list).read()).toEqual(['kept'])
@@ -118,8 +134,12 @@ test.each([
     }
   }
   await expectWithinLimits('founding the ring', () => ring.admin.ring.status())
-  const { connection, identity } = await ring.session((await ring.user('alice')).storage)
+  const alice = await ring.user('alice')
+  await expectWithinLimits('entries/enrol', () => ring.user('bob'))
+  const { connection, identity } = await ring.session(alice.storage)
+  const measured = new Set([...MEASURED_OTHERWISE, ...ANSWERED_FROM_MEMORY])
   const send = async (route, request) => {
+    measured.add(route)
     const answered = Promise.withResolvers()
     await expectWithinLimits(route, async () =>
       answered.resolve(await connection.call(route, request)),
@@ -127,7 +147,13 @@ test.each([
     return answered.promise
   }
   const sender = { ring, send, voice: connection.voice, account: identity.account }
-  for (const sendAll of [largestForBlocks, largestForHeads, largestForQueues]) await sendAll(sender)
+  for (const sendAll of [largestForBlocks, largestForHeads, largestForQueues, largestForLive]) {
+    await sendAll(sender)
+  }
+  await alice.ringpost.queues.create('gone')
+  await expectWithinLimits('queues/purge', () => alice.ringpost.queues.delete('gone'))
+  expect(Object.keys(routes).filter((route) => !measured.has(route))).toEqual([])
+  await expectWithinLimits('ring/repair', () => ring.admin.ring.repair())
   await expectWithinLimits('ring/progress', () => ring.admin.ring.progress())
   const spare = nodes > 1 ? [`node-${nodes}`] : []
   await expectWithinLimits('resizing', () =>
@@ -147,6 +173,9 @@ async function largestForBlocks({ send, account }) {
   const holdings = holdingsOf(small, limits.holdsPerRequest / small.length)
   await send('blocks/put', { blocks: small, holdings })
   await send('blocks/get', { blocks: pointersTo(small) })
+  const [{ hold, handles }] = holdings
+  await send('blocks/untaken', { ...hold, handle: handles[0], after: '' })
+  await send('usage/read', { account })
   await send('blocks/release', { holdings })
 
   const large = times(Math.ceil(limits.requestBytes / limits.blockBytes) - 1, () =>
@@ -183,6 +212,8 @@ async function largestForQueues({ ring, send, voice, account }) {
     count: entriesPerPop / batchesPerRequest,
   })
   expect(refusals).toEqual(pushes.map(() => null))
+  await send('queues/inspect', { queue, tag: '' })
+  await send('queues/fix', { queue, after: '' })
   const line = { queue, tag: '', consumer: randomId(), count: entriesPerPop }
   const { lease, picks } = await send('queues/pop', {
     ...line,
@@ -203,4 +234,19 @@ async function largestForQueues({ ring, send, voice, account }) {
   const large = { tag: 'large', sealed: bytes(limits.batchBytes - 1024) }
   for (let round = 0; round < rounds; round++) await push(8, large)
   await send('queues/peek', { queue, tag: 'large', count: entriesPerPop })
+}
+
+async function largestForLive({ ring, send, voice, account }) {
+  const topic = { owner: account, label: PRESENCE_LABEL }
+  const logs = times(limits.subscriptionsPerClient - 1, (at) => ({ ...topic, label: `log/${at}` }))
+  const listener = randomId()
+  const subjects = [topic, ...logs]
+  const { refusals } = await send('live/subscribe', { listener, startPolling: true, subjects })
+  expect(refusals).toEqual(subjects.map(() => null))
+  const event = await voice.signer.signBody(
+    eventScope(ring.authority, addressOf(ring.authority, topic)),
+    { id: randomId(), time: Date.now(), by: voice.by, locked: bytes(limits.eventBytes - 1024) },
+  )
+  await send('topics/publish', { topic, event })
+  await send('live/poll', { listener, received: 0, waitMs: 0 })
 }
