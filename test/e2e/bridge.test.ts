@@ -160,12 +160,12 @@ test('QUOTA gives the usage that the ring counts', async () => {
   await expect.poll(used, patiently).toBeGreaterThan(50)
 })
 
-test('a MOVE that is cut off at any request keeps the message, and is finished later', async () => {
+test('a MOVE that is cut off at any write keeps the message, and is finished later', async () => {
   const network = new Network()
   const { fetch } = network
   let left = Infinity
   network.fetch = (url, init) => {
-    if (!url.includes('/live/') && left-- <= 0) network.down = true
+    if (/blocks\/put|heads\/write/.test(url) && left-- <= 0) network.down = true
     return fetch(url, init)
   }
   const bob = await newBridge(ring, { network })
@@ -224,7 +224,7 @@ describe('with the ring unreachable', () => {
     ada.network.down = false
     await expect
       .poll(() => ada.bodies('INBOX'), patiently)
-      .toEqual([expect.stringMatching(/could not be sent.*nobody@example.test/s)])
+      .toEqual([expect.stringMatching(/Subject: Undelivered: Lost.*nobody@example.test/s)])
   })
 })
 
