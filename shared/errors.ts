@@ -41,12 +41,15 @@ export type ClientErrorCode =
   | 'not_enrolled'
   | 'awaiting_key'
   | 'identity_changed'
+  | 'peer_unavailable'
+  | 'peer_refused'
 
 export type ErrorCode = EdgeErrorCode | ClientErrorCode
 
 const transientCodes: ReadonlySet<ErrorCode> = new Set([
   'unreachable',
   'unavailable',
+  'peer_unavailable',
   'not_configured',
   'rate_limited',
   'clock_skew',

@@ -12,6 +12,7 @@ import { loginCommands } from './commands/login.ts'
 import { mailCommands } from './commands/mail.ts'
 import { nameCommands } from './commands/name.ts'
 import { outboxCommands } from './commands/outbox.ts'
+import { peerCommands } from './commands/peer.ts'
 import { presenceCommands } from './commands/presence.ts'
 import { queueCommands } from './commands/queue.ts'
 import { ringCommands } from './commands/ring.ts'
@@ -39,6 +40,7 @@ const groups: ((program: Command) => void)[] = [
   groupCommands,
   nameCommands,
   domainCommands,
+  peerCommands,
   deviceCommands,
   grantCommands,
   usageCommands,

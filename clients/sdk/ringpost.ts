@@ -13,6 +13,7 @@ import type { LogType } from './log/projection.ts'
 import { Inbox } from './notices/inbox.ts'
 import { Notices } from './notices/notices.ts'
 import { Outbox } from './outbox.ts'
+import { Peers } from './peers/peers.ts'
 import { Queues } from './queues/queues.ts'
 import { RingAdmin } from './ring-admin.ts'
 import { type ClientOptions, Session } from './session.ts'
@@ -37,12 +38,13 @@ export class Ringpost {
   readonly groups: Groups
   readonly devices: Devices
   readonly grants: Grants
+  readonly peers: Peers
   readonly ring: RingAdmin
   /** Passes a fault that did not stop an operation to `onWarning`. */
   readonly warn: (warning: RingpostError) => void
   readonly #session: Session
 
-  private constructor(session: Session) {
+  private constructor(session: Session, options: ClientOptions) {
     this.#session = session
     this.organisation = session.organisation
     this.store = session.store
@@ -59,12 +61,13 @@ export class Ringpost {
     this.groups = new Groups(session)
     this.devices = new Devices(session, this.outbox)
     this.grants = new Grants(session)
+    this.peers = new Peers(session, options)
     this.ring = new RingAdmin(session)
   }
 
   /** Opens a device that has been set up with `createOrganisation` or `join`. It works offline. */
   static async open(options: ClientOptions): Promise<Ringpost> {
-    return new Ringpost(await Session.open(await loadProfile(options.storage), options))
+    return new Ringpost(await Session.open(await loadProfile(options.storage), options), options)
   }
 
   /** Such as `alice@example.com#1`: the name, and which holder of it this is. */

@@ -14,6 +14,7 @@ import { notEnrolled, type Organisation, type Profile } from './local/profile.ts
 import type { Storage } from './local/storage.ts'
 import { Vault } from './local/vault.ts'
 import { OwnLogs } from './log/own-logs.ts'
+import { Rings } from './peers/rings.ts'
 import { Shares } from './shares/shares.ts'
 import { Blocks } from './store/blocks.ts'
 import { Store } from './store/store.ts'
@@ -49,6 +50,7 @@ export class Session {
   readonly blocks: Blocks
   readonly directory: Directory
   readonly live: Live
+  readonly rings: Rings
   readonly store = new Store(this)
   readonly logs = new OwnLogs(this, this.store)
   readonly shares = new Shares(this)
@@ -73,6 +75,7 @@ export class Session {
     this.heads = new Heads(this.connection, vault)
     this.blocks = new Blocks(this.connection)
     this.directory = clientDirectory(this.authority, this.heads, this.blocks)
+    this.rings = new Rings(this, options)
     this.live = new Live(this.connection, options)
     this.warn = options.onWarning ?? (() => undefined)
   }

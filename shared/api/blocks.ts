@@ -30,7 +30,7 @@ export const blockRoutes = {
   }),
   'blocks/release': route({
     summary: 'Releases holds for good.',
-    caller: 'guest',
+    caller: 'visitor',
     request: v.object({ holdings: Holdings }),
     response: Empty,
   }),

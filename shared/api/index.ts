@@ -2,6 +2,7 @@ import type * as v from 'valibot'
 import { blockRoutes } from './blocks.ts'
 import { headRoutes } from './heads.ts'
 import { liveRoutes } from './live.ts'
+import { peerRoutes } from './peers.ts'
 import { queueRoutes } from './queues.ts'
 import { ringRoutes } from './ring.ts'
 import type { Route } from './route.ts'
@@ -14,6 +15,7 @@ const table = {
   ...queueRoutes,
   ...liveRoutes,
   ...usageRoutes,
+  ...peerRoutes,
 }
 
 export type RouteName = keyof typeof table

@@ -43,7 +43,7 @@ export type QueueReport = v.InferOutput<typeof QueueReport>
 export const queueRoutes = {
   'queues/push': route({
     summary: 'Stores signed batches. Returns, for each, null or why it was refused.',
-    caller: 'guest',
+    caller: 'visitor',
     request: v.object({
       pushes: limited(
         v.array(v.object({ queue: Locator, batch: limited(Bytes, 'batchBytes') })),

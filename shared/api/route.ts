@@ -6,13 +6,14 @@ import { matching, type Schema } from '../schema.ts'
  * - `anyone` needs no signature.
  * - `key` is any key that signs the request, known or not.
  * - `recovery` is an account's recovery key, which may read the directory.
+ * - `visitor` is a member of an organisation that the admin has pinned.
  * - `guest` is a key with a grant.
  * - `member` is a current device of an account.
  * - `admin` is the authority.
  *
  * Each may also call the routes of those before it.
  */
-export type Caller = 'anyone' | 'key' | 'recovery' | 'guest' | 'member' | 'admin'
+export type Caller = 'anyone' | 'key' | 'recovery' | 'visitor' | 'guest' | 'member' | 'admin'
 
 /** `POST /v1/<name>`, with CBOR both ways. */
 export interface Route<Request = unknown, Response = unknown> {

@@ -5,6 +5,7 @@ import { Author } from '../author.ts'
 import { addressOf, type Locator } from '../head.ts'
 import { Account, Domain, domainOf, Name } from '../names.ts'
 import { Quota } from '../quota.ts'
+import { PeerRing } from '../ring-url.ts'
 import { Bytes, bytesOfLength, Count, Hex256, limited, matching, Time } from '../schema.ts'
 import { readSigned, type Scope, SIGNATURE_BYTES, type Signed } from '../signature.ts'
 
@@ -92,6 +93,8 @@ const Action = v.variant('type', [
   }),
   v.object({ type: v.literal('edit'), list: v.picklist(listNames), add: Members, remove: Members }),
   v.object({ type: v.literal('create-alias'), target: Member }),
+  /** In a registry's place: the domain is another organisation's. */
+  v.object({ type: v.literal('create-peer'), ...PeerRing.entries }),
   v.object({
     type: v.literal('set-attribute'),
     key: limited(v.string(), 'nameLength'),

@@ -14,6 +14,8 @@ export interface Closure {
   unreachable: { account: string; via: Group | Alias | null; suspended: boolean }[]
 }
 
+export type Lookup = Pick<Directory, 'lookup'>
+
 export function isAccount(member: string): boolean {
   return member.includes('#')
 }
@@ -25,7 +27,7 @@ export function membersOf(entry: Entry): string[] {
 
 /** It takes one lookup for each level of nesting. */
 export async function closureOf(
-  directory: Directory,
+  directory: Lookup,
   members: readonly string[],
   freshness: Freshness,
 ): Promise<Closure> {
@@ -39,7 +41,7 @@ export async function closureOf(
       accounts,
       await directory.lookup(accounts.map(nameOf), freshness),
     )) {
-      const exists = entry?.account === account && entry.type !== 'deleted'
+      const exists = entry?.account === account && entry.type !== 'deleted' && entry.type !== 'peer'
       if (!exists || entry.suspended) {
         closure.unreachable.push({
           account,

@@ -3,6 +3,7 @@
 import { hashSync } from '../hash.ts'
 import { accountOf, nameOf } from '../names.ts'
 import type { Quota } from '../quota.ts'
+import type { PeerRing } from '../ring-url.ts'
 import {
   type Action,
   type Change,
@@ -59,11 +60,15 @@ export interface Alias extends Common {
   target: string
 }
 
+export interface Peer extends Common, PeerRing {
+  type: 'peer'
+}
+
 export interface Deleted extends Common {
   type: 'deleted'
 }
 
-export type Entry = Person | Group | Alias | Deleted
+export type Entry = Person | Group | Alias | Peer | Deleted
 
 export function replay(name: string, changes: readonly Change[]): Entry | null {
   return changes.reduce<Entry | null>((entry, change) => applyChange(name, entry, change), null)
@@ -98,10 +103,10 @@ export function applyChange(name: string, entry: Entry | null, change: Change): 
   return entry
 }
 
-type Creation = Extract<Action, { type: 'claim' | 'create-group' | 'create-alias' }>
+type Creation = Extract<Action, { type: 'claim' | `create-${string}` }>
 
 export function isCreation(action: Action): action is Creation {
-  return action.type === 'claim' || action.type === 'create-group' || action.type === 'create-alias'
+  return action.type === 'claim' || action.type.startsWith('create-')
 }
 
 /** The basis of a change, with its author's own entry. */
@@ -125,6 +130,8 @@ export function devicesAfter(person: Person, action: { remove: string[]; add?: D
 
 function created(common: Common, action: Creation, { signed }: Change): Entry {
   if (action.type === 'create-alias') return { ...common, type: 'alias', target: action.target }
+  if (action.type === 'create-peer')
+    return { ...common, type: 'peer', url: action.url, authority: action.authority }
   if (action.type === 'claim') {
     const { device, recovery, userKey, invite } = action
     const { role, home } = readInvite(invite)

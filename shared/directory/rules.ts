@@ -105,9 +105,9 @@ function checkCreation(name: string, entry: Entry | null, action: Action, rights
   if (entry && entry.type !== 'deleted') {
     throw new RingpostError('already_exists', `${name} exists already`)
   }
-  if (name === registryOf(name)) {
-    if (rights.isAuthority && action.type === 'create-group') return
-    throw forbidden('Only the authority can create a registry')
+  if (name === registryOf(name) || action.type === 'create-peer') {
+    if (rights.isAuthority && name === registryOf(name) && action.type !== 'create-alias') return
+    throw forbidden('Only the authority can create a registry or pin a peer')
   }
   // A name that was in use, or an alias, would draw mail that is meant for someone else.
   const newGroup = action.type === 'create-group' && entry === null

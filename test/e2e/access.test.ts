@@ -102,6 +102,7 @@ const insiders = 'guest member owner admin'
 /** The route, who is let in, the request, and what those get if it is not success. */
 const table = [
   ['ring/hello', everyone, {}],
+  ['peers/confirm', everyone, { account: 'nobody@example.test#1', key: '0'.repeat(64) }],
   ['ring/nodes', 'member owner admin', {}],
   ['ring/status', 'admin', {}],
   ['ring/progress', 'admin', {}],

@@ -35,7 +35,7 @@ function formsOf(plain) {
  * A ring that is watched from all sides. Use a feature with a marker through its `user`s, and then
  * expect `placesWith(marker)` to be empty.
  */
-export async function startWatchedRing() {
+export async function startWatchedRing(options = {}) {
   // Miniflare passes whatever workerd logs on to the console.
   const logs = []
   const original = { ...console }
@@ -45,7 +45,7 @@ export async function startWatchedRing() {
       original[level](...parts)
     }
   }
-  const ring = await startRing({ main: join(import.meta.dirname, 'logging-worker.js') })
+  const ring = await startRing({ ...options, main: join(import.meta.dirname, 'logging-worker.js') })
   const network = new Network()
   const everStored = []
 

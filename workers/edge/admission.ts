@@ -48,7 +48,7 @@ export async function admit(
     familiarDevices.delete(device)
     throw error
   })
-  if ('person' in caller) familiarDevices.set(device, true)
+  if ('person' in caller || caller.type === 'visitor') familiarDevices.set(device, true)
   checkRank(caller, required)
   return {
     caller,

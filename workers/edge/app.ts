@@ -1,5 +1,6 @@
 import { type Context, Hono } from 'hono'
 import { pathOf, type RouteName, routes } from '#shared/api/index'
+import { WELL_KNOWN_PATH } from '#shared/api/peers'
 import { CBOR_TYPE, type ErrorBody } from '#shared/api/route'
 import { BODY_HASH_HEADER } from '#shared/body-hash'
 import { unshared } from '#shared/bytes'
@@ -8,7 +9,8 @@ import { TIME_HEADER } from '#shared/credential'
 import { errorStatus, isEdgeErrorCode, RingpostError } from '#shared/errors'
 import { DAY, SECOND } from '#shared/limits'
 import { SOCKET_PATH } from '#shared/live'
-import type { Env } from '../platform/env.ts'
+import type { PeerRing } from '#shared/ring-url'
+import { type Env, settingsOf } from '../platform/env.ts'
 import { servicesFor } from '../platform/services.ts'
 import { admit } from './admission.ts'
 import type { Handlers } from './handler.ts'
@@ -16,6 +18,7 @@ import { OPENAPI_PATH, openApiDocument } from './openapi.ts'
 import { blockHandlers } from './routes/blocks.ts'
 import { headHandlers } from './routes/heads.ts'
 import { liveHandlers, openSocket } from './routes/live.ts'
+import { peerHandlers } from './routes/peers.ts'
 import { queueHandlers } from './routes/queues.ts'
 import { ringHandlers } from './routes/ring.ts'
 import { usageHandlers } from './routes/usage.ts'
@@ -27,6 +30,7 @@ const handlers: Handlers = {
   ...queueHandlers,
   ...liveHandlers,
   ...usageHandlers,
+  ...peerHandlers,
 }
 
 /** Any origin may call: a request's rights come from its signature, never from a cookie. */
@@ -55,6 +59,11 @@ app.get(OPENAPI_PATH, () => {
   // Built on first use, so that start-up does not pay for it.
   openApiText ??= JSON.stringify(openApiDocument())
   return new Response(openApiText, { headers: headersFor('application/json') })
+})
+
+app.get(WELL_KNOWN_PATH, (c) => {
+  const ring: PeerRing = { url: new URL(c.req.url).origin, authority: settingsOf(c.env).authority }
+  return new Response(JSON.stringify(ring), { headers: headersFor('application/json') })
 })
 
 app.options('/v1/*', () => new Response(null, { status: 204, headers: PREFLIGHT_HEADERS }))

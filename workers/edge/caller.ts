@@ -10,9 +10,10 @@ export type Caller =
   | { type: 'key' | 'authority'; key: string }
   | { type: 'recovery'; key: string; person: Person }
   | { type: 'member'; key: string; person: Person }
+  | { type: 'visitor'; key: string; account: string }
   | { type: 'guest'; key: string; person: Person; grant: Grant }
 
-const ranks: Rank[] = ['anyone', 'key', 'recovery', 'guest', 'member', 'admin']
+const ranks: Rank[] = ['anyone', 'key', 'recovery', 'visitor', 'guest', 'member', 'admin']
 
 export function checkRank({ type }: Caller, required: Rank): void {
   if (ranks.indexOf(type === 'authority' ? 'admin' : type) >= ranks.indexOf(required)) return
@@ -31,6 +32,11 @@ export function accountOfCaller(caller: Caller): string | undefined {
   return caller.type === 'member' ? caller.person.account : undefined
 }
 
+/** For what a member of a peer may do too: sign a notice, and take one. */
+export function correspondentOf(caller: Caller): string | undefined {
+  return caller.type === 'visitor' ? caller.account : accountOfCaller(caller)
+}
+
 export function checkIsAccount(caller: Caller, account: string, what: string): void {
   if (accountOfCaller(caller) !== account) {
     throw new RingpostError('forbidden', `Only ${account} may ${what}`)
@@ -42,7 +48,7 @@ export function checkIsAuthor(caller: Caller, by: Author, what: string): void {
   const sameKey = caller.type !== 'anyone' && caller.key === by.key
   if (
     !sameKey ||
-    by.account !== accountOfCaller(caller) ||
+    by.account !== correspondentOf(caller) ||
     !by.grant !== (caller.type !== 'guest')
   ) {
     throw new RingpostError('forbidden', `The ${what} and the request have different signers`)

@@ -1,6 +1,8 @@
 /** Whose key signed a request. */
+
 import type { Author } from '#shared/author'
 import { type Entry, hasDevice, type Person } from '#shared/directory/entry'
+import { peerOf } from '#shared/directory/peers'
 import { hasCode, RingpostError } from '#shared/errors'
 import { type Grant, revocationOf } from '#shared/grant'
 import { addressOf } from '#shared/head'
@@ -10,6 +12,7 @@ import { Recent } from '#shared/recent'
 import type { Services } from '../platform/services.ts'
 import { readHeads } from '../quorum/heads.ts'
 import type { Caller } from './caller.ts'
+import { isActiveAt } from './visitors.ts'
 
 /** How long the edge believes a directory entry, and so how long a removed device lingers. */
 export const ENTRY_MAX_AGE_MS = 30 * SECOND
@@ -30,8 +33,17 @@ export async function identify(by: Author, context: Identifying): Promise<Caller
     throw new RingpostError('unauthenticated', "A guest can't sign in the name of an account")
   if (by.grant) return identifyGuest(by, context)
   if (!account) return { type: key === context.services.authority ? 'authority' : 'key', key }
-  const person = await activePerson(by, account, context)
-  return { type: person.recovery.key === key ? 'recovery' : 'member', key, person }
+  try {
+    const person = await activePerson(by, account, context)
+    return { type: person.recovery.key === key ? 'recovery' : 'member', key, person }
+  } catch (error) {
+    if (!hasCode(error, 'unauthenticated')) throw error
+    const { services, maxAge } = context
+    const peer = await peerOf(services.directory, account, maxAge)
+    if (peer && (await isActiveAt(peer, account, key, maxAge)))
+      return { type: 'visitor', key, account }
+    throw error
+  }
 }
 
 export function forgetGrant(giver: string, id: string): void {

@@ -6,7 +6,7 @@ import { nameOf } from '#shared/names'
 import { chosenRange, rangeOf } from '#shared/placement'
 import { type QueueSettings, readShareLabel } from '#shared/share'
 import type { Lane } from '../protocol/item.ts'
-import { checkIsAccount } from './caller.ts'
+import { checkIsAccount, correspondentOf } from './caller.ts'
 import type { Call } from './handler.ts'
 import { ENTRY_MAX_AGE_MS } from './identify.ts'
 import type { Payer } from './quotas.ts'
@@ -72,7 +72,7 @@ async function checkRecipient(
 ): Promise<void> {
   const linking = caller.type === 'guest' && caller.grant.operations.includes('link')
   if (
-    caller.type !== 'member' &&
+    !correspondentOf(caller) &&
     !(linking && tag === LINK_TAG && caller.person.account === account)
   ) {
     throw new RingpostError('forbidden', 'Only an account can send to an inbox')

@@ -1,9 +1,11 @@
 import { checkBatchSignature } from '#shared/batch'
 import { wasAmong } from '#shared/directory/closure'
 import type { Directory } from '#shared/directory/directory'
+import { peerOf } from '#shared/directory/peers'
 import { RingpostError } from '#shared/errors'
 import { covers } from '#shared/grant'
 import { addressOf, checkHeadSignature, type Head, kindOf } from '#shared/head'
+import { MINUTE } from '#shared/limits'
 import { parse } from '#shared/schema'
 import {
   allWriters,
@@ -29,7 +31,10 @@ export function vouching(sources: () => Sources): Vouching {
       passes(async () => {
         const { directory } = sources()
         await checkBatchSignature(directory.authority, queue, batch)
-        await directory.signer(batch.by)
+        // A visitor's entry is out of reach here. A node that made one up fools no recipient.
+        const { account } = batch.by
+        if (!account || !(await peerOf(directory, account, MINUTE)))
+          await directory.signer(batch.by)
         return true
       }),
   }

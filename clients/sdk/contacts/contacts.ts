@@ -35,7 +35,7 @@ export class Contacts {
     const entry = existing(this.#full(name), found)
     const met = pins.has(entry.name) ? 'known' : 'new'
     return {
-      entry: infoOf(this.#session.authority, entry),
+      entry: await this.#infoOf(entry),
       standing: isNewHolder(pins, entry) ? 'changed' : met,
     }
   }
@@ -43,7 +43,7 @@ export class Contacts {
   /** Trusts the name's present holder. With `fingerprint`, only if it is theirs. */
   async accept(name: string, { fingerprint }: { fingerprint?: string } = {}): Promise<Contact> {
     const found = existing(this.#full(name), await this.#lookUp(name))
-    const entry = infoOf(this.#session.authority, found)
+    const entry = await this.#infoOf(found)
     const digits = (text: string): string => text.replace(/\s/g, '').toLowerCase()
     const theirs = entry.type === 'person' ? digits(entry.fingerprint) : null
     if (fingerprint !== undefined && digits(fingerprint) !== theirs) {
@@ -87,7 +87,11 @@ export class Contacts {
   }
 
   async #lookUp(name: string): Promise<Entry | null> {
-    return only(await this.#session.directory.lookup([this.#full(name)], { maxAge: 0 }))
+    return only(await this.#session.rings.lookup([this.#full(name)], { maxAge: 0 }))
+  }
+
+  async #infoOf(entry: Entry): Promise<EntryInfo> {
+    return infoOf((await this.#session.rings.of(entry.name)).authority, entry)
   }
 
   #full(name: string): string {

@@ -31,6 +31,7 @@ export type EntryInfo = {
   | { type: 'person'; role: Role; fingerprint: string }
   | { type: 'group'; members: GroupList; owners: GroupList; friends: GroupList }
   | { type: 'alias'; target: string }
+  | { type: 'peer'; url: string; authority: string }
   | { type: 'deleted' }
 )
 
@@ -55,6 +56,8 @@ export function infoOf(authority: string, entry: Entry): EntryInfo {
       }
     case 'alias':
       return { ...common, type: 'alias', target: nameOf(entry.target) }
+    case 'peer':
+      return { ...common, type: 'peer', url: entry.url, authority: entry.authority }
     case 'deleted':
       return { ...common, type: 'deleted' }
   }

@@ -153,7 +153,7 @@ export class Groups {
       const entry = entries.get(address) ?? null
       const ours =
         [organisation.domain, domain].includes(domainOf(address)) ||
-        entries.get(registryOf(address))
+        entries.get(registryOf(address))?.type === 'group'
       return entry || ours || list !== 'members' ? existing(address, entry).account : address
     })
   }

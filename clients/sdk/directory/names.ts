@@ -121,6 +121,6 @@ export function existing(name: string, entry: Entry | null): Entry {
   throw new RingpostError('unknown_name', `There is nobody called ${name}`)
 }
 
-function domainFrom(typed: string): string {
+export function domainFrom(typed: string): string {
   return parse(Domain, typed.trim().toLowerCase(), 'the domain')
 }

@@ -2,6 +2,7 @@ import * as v from 'valibot'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
 import { RingpostError } from '#shared/errors'
 import { Account, Domain } from '#shared/names'
+import { originOf } from '#shared/ring-url'
 import { Bytes, Hex256 } from '#shared/schema'
 import { Key } from '../crypto/derive.ts'
 import type { Storage } from './storage.ts'
@@ -50,13 +51,9 @@ export function notEnrolled(): RingpostError {
   return new RingpostError('not_enrolled', 'This device has no account. Join with an invite code')
 }
 
-/** Requests are signed, but they would show names and sizes to the network without TLS. */
 export function ringUrl(typed: string): string {
-  const url = URL.canParse(typed) ? new URL(typed) : undefined
-  const local =
-    url?.protocol === 'http:' && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname)
-  if (url && (url.protocol === 'https:' || local) && url.href === `${url.origin}/`)
-    return url.origin
+  const origin = originOf(typed)
+  if (origin) return origin
   throw new RingpostError(
     'malformed',
     `${JSON.stringify(typed)} is not a ring's address. Give https://HOST, or http:// on loopback`,

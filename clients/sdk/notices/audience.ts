@@ -2,17 +2,27 @@
 import * as v from 'valibot'
 import { unique, zip } from '#shared/collections'
 import { Member, registryOf } from '#shared/directory/change'
-import { type Closure, closureOf, isAccount, membersOf } from '#shared/directory/closure'
+import {
+  type Closure,
+  closureOf,
+  isAccount,
+  type Lookup,
+  membersOf,
+} from '#shared/directory/closure'
 import type { Entry } from '#shared/directory/entry'
+import { hasCode } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { Account, domainOf, fullName, Name, nameOf } from '#shared/names'
 import { isNewHolder, Pin, pinOf } from '../contacts/contact-log.ts'
+import type { RingAccess } from '../peers/rings.ts'
 import type { Session } from '../session.ts'
-import { Failure } from './failure.ts'
+import { Failure, refusalAt } from './failure.ts'
 import { routeOutside } from './outside.ts'
 
 /** For walking entries again that have just been read. */
 const CACHED = { maxAge: Number.POSITIVE_INFINITY }
+/** Lists in two organisations may name each other's, and each hop costs requests. */
+const MAX_HOPS = 8
 
 export const Audience = v.object({
   /** Each once, however many lists lead to it. */
@@ -20,12 +30,29 @@ export const Audience = v.object({
   failures: v.array(Failure),
   /** The holders of the names that were given, to be pinned. */
   met: v.array(Pin),
+  /** Addresses in a peer's ring that could not be reached. They do not hold up the others. */
+  deferred: v.array(Name),
 })
 export type Audience = v.InferOutput<typeof Audience>
 
 export interface Expansion extends Audience {
   /** The failures that the sender can put right, and is stopped by if there is still time. */
   mistakes: Failure[]
+}
+
+type Pins = ReadonlyMap<string, Pin>
+
+/** What some addresses come to in one ring. `onward` are those that its lists have elsewhere. */
+type Part = Expansion & { onward: string[]; unknown: string[] }
+
+const NOBODY: Part = {
+  accounts: [],
+  failures: [],
+  met: [],
+  deferred: [],
+  mistakes: [],
+  onward: [],
+  unknown: [],
 }
 
 /** A full name in lower case, or an outside address that no name could be, as it was typed. */
@@ -39,22 +66,117 @@ export function addressFrom(typed: string, homeDomain: string): string {
 /** Reads the directory afresh. `pinned` is awaited late, so that its request overlaps the lookup. */
 export async function expand(
   session: Session,
-  addresses: readonly string[],
-  pinned: Promise<ReadonlyMap<string, Pin>>,
+  given: readonly string[],
+  pinned: Promise<Pins>,
 ): Promise<Expansion> {
-  const [entries, pins] = await Promise.all([lookUp(session, addresses), pinned])
-  const mistakes = await missing(
-    session,
-    addresses.filter((it) => !entries.has(it)),
+  const parts: Part[] = []
+  const passed = new Set<string>()
+  let addresses = given
+  for (let hop = 0; addresses.length > 0; hop++) {
+    for (const address of addresses) passed.add(address)
+    const found =
+      hop < MAX_HOPS ? await expandEverywhere(session, addresses, pinned) : [tooFar(addresses)]
+    // A bad address that a list names is not the sender's mistake, and not theirs to pin.
+    parts.push(
+      ...found.map((it) =>
+        hop === 0
+          ? it
+          : { ...it, met: [], mistakes: it.mistakes.filter(({ cause }) => cause === 'reissued') },
+      ),
+    )
+    addresses = unique(found.flatMap(({ onward }) => onward)).filter((it) => !passed.has(it))
+  }
+  const accounts = unique(parts.flatMap((it) => it.accounts))
+  checkLimit('recipients', accounts.length, 'The number of recipients')
+  return {
+    accounts,
+    failures: parts.flatMap((it) => it.failures),
+    mistakes: parts.flatMap((it) => it.mistakes),
+    met: parts.flatMap((it) => it.met),
+    deferred: parts.flatMap((it) => it.deferred),
+  }
+}
+
+async function expandEverywhere(
+  session: Session,
+  addresses: readonly string[],
+  pinned: Promise<Pins>,
+): Promise<Part[]> {
+  const { rings, directory, identity } = session
+  const names = addresses.filter((it) => v.is(Name, it))
+  // The sender's own name rides along, so that signing needs no request.
+  const [byRing] = await Promise.all([
+    rings.sort(names, 0),
+    directory.lookup([nameOf(identity.account), ...names], { maxAge: 0 }),
+    pinned,
+  ])
+  await identity.refresh(directory)
+  const pins = await pinned
+  const parts = await Promise.all(
+    [...byRing].map(([ring, own]) =>
+      ring === session ? expandIn(directory, own, pins) : expandAbroad(ring, own, pins),
+    ),
   )
+  const nowhere = [
+    ...addresses.filter((it) => !names.includes(it)),
+    ...parts.flatMap(({ unknown }) => unknown),
+  ]
+  const failures = await missing(session, nowhere)
+  return [...parts, { ...NOBODY, failures, mistakes: failures }]
+}
+
+/** Whatever goes wrong with a peer's address, it is never taken for Internet mail. */
+async function expandAbroad(
+  { directory, connection }: RingAccess,
+  names: string[],
+  pins: Pins,
+): Promise<Part> {
+  const { domain } = connection.transport.organisation
+  // A peer is believed about its own domain only. Its lists' other members are looked for by name.
+  const lookup: Lookup['lookup'] = async (asked, freshness) => {
+    const own = asked.filter((it) => domainOf(it) === domain)
+    const found = new Map(zip(own, await directory.lookup(own, freshness)))
+    return asked.map((it) => found.get(it) ?? null)
+  }
+  try {
+    await directory.lookup(names, { maxAge: 0 })
+    const part = await expandIn({ lookup }, names, pins)
+    const elsewhere = part.failures.filter(({ address }) => domainOf(address) !== domain)
+    const unknown = part.unknown.map((address): Failure => ({ address, cause: 'unknown' }))
+    // Its lists' owners are not ours to look up, so the sender is told of bad names in them.
+    const failures = part.failures
+      .filter((it) => !elsewhere.includes(it))
+      .map(({ list: _, ...rest }) => rest)
+    return {
+      ...part,
+      failures: [...failures, ...unknown],
+      mistakes: [...part.mistakes, ...unknown],
+      onward: [...part.onward, ...elsewhere.map(({ address }) => address)],
+      unknown: [],
+    }
+  } catch (error) {
+    if (hasCode(error, 'peer_unavailable')) return { ...NOBODY, deferred: names }
+    if (!hasCode(error, 'peer_refused', 'tampering', 'unsupported_format')) throw error
+    const failures = names.map((address) => refusalAt(address, error))
+    return { ...NOBODY, failures, mistakes: failures }
+  }
+}
+
+/** `names` must have just been looked up. */
+async function expandIn(directory: Lookup, names: string[], pins: Pins): Promise<Part> {
+  const mistakes: Failure[] = []
+  const unknown: string[] = []
   const given: Entry[] = []
-  for (const entry of entries.values()) {
-    if (isNewHolder(pins, entry)) mistakes.push({ address: entry.name, cause: 'reissued' })
-    else if (entry.suspended) mistakes.push({ address: entry.name, cause: 'suspended' })
+  for (const [address, entry] of zip(
+    names,
+    await directory.lookup(names, { ...CACHED, trustAbsence: true }),
+  )) {
+    if (!entry || entry.type === 'deleted') unknown.push(address)
+    else if (isNewHolder(pins, entry)) mistakes.push({ address, cause: 'reissued' })
+    else if (entry.suspended) mistakes.push({ address, cause: 'suspended' })
     else given.push(entry)
   }
 
-  const { directory } = session
   await closureOf(directory, given.flatMap(membersOf), { maxAge: 0 })
   const usable: string[] = []
   const empty: Failure[] = []
@@ -70,25 +192,22 @@ export async function expand(
   const accounts: string[] = []
   for (const person of closure.people) {
     if (!isNewHolder(pins, person)) accounts.push(person.account)
-    else if (!entries.has(person.name)) mistakes.push({ address: person.name, cause: 'reissued' })
+    else if (!names.includes(person.name))
+      mistakes.push({ address: person.name, cause: 'reissued' })
   }
-  checkLimit('recipients', accounts.length, 'The number of recipients')
   const failures = [...mistakes, ...empty, ...failuresIn(closure)]
-  return { accounts, failures, mistakes, met: given.map(pinOf) }
+  return {
+    ...NOBODY,
+    accounts,
+    failures,
+    mistakes,
+    unknown,
+    met: given.map(pinOf),
+    onward: closure.outside,
+  }
 }
 
-/** The names that are in use. The sender's own rides along, so that signing needs no request. */
-async function lookUp(
-  { directory, identity }: Session,
-  addresses: readonly string[],
-): Promise<Map<string, Entry>> {
-  const names = addresses.filter((it) => v.is(Name, it))
-  const [, ...found] = await directory.lookup([nameOf(identity.account), ...names], { maxAge: 0 })
-  await identity.refresh(directory)
-  return new Map(found.flatMap((it) => (it && it.type !== 'deleted' ? [[it.name, it]] : [])))
-}
-
-/** An unknown name in one of the organisation's domains is never taken for an outside address. */
+/** An unknown name in a domain that has a ring is never taken for an outside address. */
 async function missing(session: Session, addresses: string[]): Promise<Failure[]> {
   const { directory, organisation, domain } = session
   const ours = new Set([organisation.domain, domain].map((it) => registryOf(`@${it}`)))
@@ -96,7 +215,9 @@ async function missing(session: Session, addresses: string[]): Promise<Failure[]
   const others = unique(addresses.filter((it) => !isOurs(it)).map((it) => it.toLowerCase()))
   const asked = [...others, ...others.map(registryOf)].filter((it) => v.is(Name, it))
   for (const [name, entry] of zip(asked, await directory.lookup(asked, { maxAge: 0 }))) {
-    if (entry) ours.add(registryOf(name))
+    // A registry that has been deleted is a pin that the admin took away.
+    if (entry && !(entry.type === 'deleted' && name === registryOf(name)))
+      ours.add(registryOf(name))
   }
   return [
     ...addresses.filter(isOurs).map((address): Failure => ({ address, cause: 'unknown' })),
@@ -104,12 +225,19 @@ async function missing(session: Session, addresses: string[]): Promise<Failure[]
   ]
 }
 
-function failuresIn({ unreachable, outside }: Closure): Failure[] {
-  const inside = unreachable.map(({ account, via, suspended }): Failure => {
+function failuresIn({ unreachable }: Closure): Failure[] {
+  return unreachable.map(({ account, via, suspended }): Failure => {
     const address = nameOf(account)
     return suspended
       ? { address, cause: 'suspended' }
       : { address, cause: 'deleted', list: via?.account }
   })
-  return [...inside, ...routeOutside(outside).failures]
+}
+
+function tooFar(addresses: readonly string[]): Part {
+  const detail = `it is more than ${MAX_HOPS} organisations' lists away`
+  return {
+    ...NOBODY,
+    failures: addresses.map((address) => ({ address, cause: 'refused', detail })),
+  }
 }

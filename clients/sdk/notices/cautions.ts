@@ -2,12 +2,12 @@ import { only } from '#shared/collections'
 import { hasDevice, type Person } from '#shared/directory/entry'
 import { isNewHolder, type Pin } from '../contacts/contact-log.ts'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
-import type { Session } from '../session.ts'
+import type { RingAccess } from '../peers/rings.ts'
 import type { Caution } from './format.ts'
 
 /** What has changed about the signer of a notice, since it signed or since it was pinned. */
 export async function cautionsAbout(
-  { directory }: Session,
+  { directory }: RingAccess,
   pins: ReadonlyMap<string, Pin>,
   author: Person,
   key: string,

@@ -1,7 +1,10 @@
 import * as v from 'valibot'
+import { unique } from '#shared/collections'
 import type { Entry } from '#shared/directory/entry'
 import { type ErrorCode, RingpostError } from '#shared/errors'
-import { Account, nameOf } from '#shared/names'
+import { Account, domainOf, nameOf } from '#shared/names'
+
+const MAX_DETAIL_LENGTH = 200
 
 /** Why one recipient does not get a notice. */
 export const Failure = v.object({
@@ -50,8 +53,13 @@ export function refusalOf(failures: readonly Failure[]): RingpostError {
     )
   })
   const changed = failures.some(({ cause }) => cause === 'reissued')
-  const code: ErrorCode = changed ? 'identity_changed' : 'unknown_name'
+  const refused = failures.some(({ cause }) => cause === 'refused')
+  const code: ErrorCode = changed ? 'identity_changed' : refused ? 'peer_refused' : 'unknown_name'
   return new RingpostError(code, reasons.join('. '))
+}
+
+export function refusalAt(address: string, { message }: RingpostError): Failure {
+  return { address, cause: 'refused', detail: message.slice(0, MAX_DETAIL_LENGTH) }
 }
 
 /** The failure of an account that its name's entry no longer stands for, if it does not. */
@@ -59,4 +67,9 @@ export function lossOf(account: string, entry: Entry | null): Failure | undefine
   if (entry?.type === 'person' && entry.account === account) return undefined
   const cause = entry && entry.type !== 'deleted' ? 'reissued' : 'deleted'
   return { address: nameOf(account), cause, account }
+}
+
+export function peersAway(deferred: readonly string[]): RingpostError {
+  const domains = unique(deferred.map(domainOf)).join(' and ')
+  return new RingpostError('peer_unavailable', `The ring of ${domains} can't be reached`)
 }

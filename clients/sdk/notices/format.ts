@@ -1,4 +1,5 @@
 /** A notice is signed by its sender, sealed to its recipient, and pushed as a batch of one. */
+
 import * as v from 'valibot'
 import { INBOX_LABEL } from '#shared/api/queues'
 import { Author } from '#shared/author'
@@ -15,6 +16,7 @@ import { Account } from '#shared/names'
 import { Bytes, Count, Id, limited, Time } from '#shared/schema'
 import { checkSigned, readSigned, type Scope, type Signed } from '#shared/signature'
 import { seal } from '../crypto/sealing.ts'
+import type { RingAccess } from '../peers/rings.ts'
 import type { Session } from '../session.ts'
 import { Reference } from '../store/chunks.ts'
 
@@ -59,8 +61,9 @@ export async function sealNotice(
   kind: string,
   message: Message,
   to: Person,
+  { authority, connection }: RingAccess = session,
 ): Promise<Signed> {
-  const { authority, connection, identity } = session
+  const { identity } = session
   const { signer, by } = connection.voice
   const scope = noticeScope(authority, kind, identity.account, to.account)
   const signed = await signer.signBody(scope, { ...message, by, to: to.account })
@@ -90,10 +93,11 @@ export async function openNotice(
   session: Session,
   kind: string,
   batch: Batch,
+  from: RingAccess = session,
 ): Promise<Omit<Notice, 'cautions'>> {
   const { authority, identity, directory } = session
   await checkBatchSignature(authority, addressOf(authority, inboxOf(identity.account)), batch)
-  const { account: sender } = await directory.author(batch.by)
+  const { account: sender } = await from.directory.author(batch.by)
   // The scope names the sender, so nobody can pass off another's sealed notice as their own.
   const scope = noticeScope(authority, kind, sender, identity.account)
   const { key, sealed } = decodeVersioned(Envelope, batch.sealed, 'the notice')

@@ -1,14 +1,21 @@
 /** Taking notices in: verify, hold the data, append, and only then release the sender's holds. */
+
 import type { Batch } from '#shared/batch'
-import { unique } from '#shared/collections'
+import { inGroups, unique, zip } from '#shared/collections'
 import { hasCode, type RingpostError } from '#shared/errors'
 import { nameOf } from '#shared/names'
 import { type Pin, pinOf } from '../contacts/contact-log.ts'
 import { contactsOf, meet } from '../contacts/contacts.ts'
 import type { Log } from '../log/log.ts'
+import type { RingAccess } from '../peers/rings.ts'
 import type { Session } from '../session.ts'
+import type { Deposit } from '../store/blocks.ts'
+import { chunksOf } from '../store/chunks.ts'
+import { depositsFor } from '../store/store.ts'
 import { cautionsAbout } from './cautions.ts'
 import { type Notice, openNotice } from './format.ts'
+
+const CHUNKS_PER_COPY = 8
 
 /** Faults that lie in the notice itself, and that trying again at once would not mend. */
 const BAD_NOTICE = [
@@ -20,8 +27,14 @@ const BAD_NOTICE = [
   'damaged_block',
 ] as const
 
-/** Faults that a newer release or a mended ring would not have. */
-export const NOT_THE_NOTICE = ['tampering', 'unsupported_format'] as const
+/** Faults that a newer release, a mended ring or more room would not have. */
+export const NOT_THE_NOTICE = [
+  'tampering',
+  'unsupported_format',
+  'peer_unavailable',
+  'peer_refused',
+  'quota_exceeded',
+] as const
 
 export interface Intake<State, Record> {
   /** The log remembers each notice's id, so always take a kind into the same one. */
@@ -55,17 +68,42 @@ interface Opened<Record> {
   pin: Pin
 }
 
+/** Each sender's ring is dealt with on its own, so one that is down keeps nobody else's notices out. */
 export async function takeBatches<State, Record>(
   session: Session,
   kind: string,
   batches: Batch[],
+  intake: Intake<State, Record>,
+): Promise<Outcome> {
+  const whole: Outcome = { taken: 0, replayed: 0, faults: new Map() }
+  const senderOf = ({ by }: Batch): string => by.account ?? session.identity.account
+  for (const [from, senders] of await session.rings.sort(unique(batches.map(senderOf)))) {
+    const own = batches.filter((batch) => senders.includes(senderOf(batch)))
+    const { taken, replayed, faults } = await takeFrom(session, from, kind, own, intake).catch(
+      (error: unknown): Outcome => {
+        if (!hasCode(error, 'peer_unavailable', 'peer_refused')) throw error
+        return { taken: 0, replayed: 0, faults: new Map(own.map((batch) => [batch, error])) }
+      },
+    )
+    whole.taken += taken
+    whole.replayed += replayed
+    for (const [batch, fault] of faults) whole.faults.set(batch, fault)
+  }
+  return whole
+}
+
+async function takeFrom<State, Record>(
+  session: Session,
+  from: RingAccess,
+  kind: string,
+  batches: Batch[],
   { into, record }: Intake<State, Record>,
 ): Promise<Outcome> {
-  const { directory, identity, store } = session
+  const { identity, organisation } = session
   const [{ pins, blocked }] = await Promise.all([
     contactsOf(session).read(),
     into.read(),
-    lookUpSenders(session, batches),
+    lookUpSenders(from, batches),
   ])
   const faults = new Map<Batch, RingpostError>()
   const opened: Opened<Record>[] = []
@@ -73,14 +111,16 @@ export async function takeBatches<State, Record>(
   for (const batch of batches) {
     const isBlocked = blocked.has(nameOf(batch.by.account ?? ''))
     try {
-      const signed = await openNotice(session, kind, batch)
+      const signed = await openNotice(session, kind, batch, from)
       if (isBlocked) {
         unwanted.push(signed)
         continue
       }
-      const author = await directory.author(batch.by)
-      const cautions = await cautionsAbout(session, pins, author, batch.by.key)
-      const notice = { ...signed, cautions }
+      const author = await from.directory.author(batch.by)
+      const cautions = await cautionsAbout(from, pins, author, batch.by.key)
+      // Wherever the data is now, it will be in our own ring before the record is appended.
+      const references = signed.references.map((it) => ({ ...it, home: organisation.domain }))
+      const notice = { ...signed, references, cautions }
       opened.push({ batch, notice, record: into.check(record(notice)), pin: pinOf(author) })
     } catch (error) {
       if (!hasCode(error, ...BAD_NOTICE, ...NOT_THE_NOTICE)) throw error
@@ -93,7 +133,9 @@ export async function takeBatches<State, Record>(
       !into.has(id) && opened.findIndex((it) => it.notice.id === id) === index,
   )
   const met = [...new Map(fresh.map(({ pin }) => [pin.account, pin])).values()]
-  const [held] = await Promise.all([hold(session, fresh, faults), meet(session, met)])
+  const keeping =
+    from === session ? hold(session, fresh, faults) : copyHome(session, from, fresh, faults)
+  const [held] = await Promise.all([keeping, meet(session, met)])
   await into.appendOnce(held.map((it) => ({ id: it.notice.id, record: it.record })))
   // A repeat of a notice that could not be held shares its fault.
   const safe = opened.filter(({ notice }) => into.has(notice.id))
@@ -101,23 +143,43 @@ export async function takeBatches<State, Record>(
     const first = fresh.find((it) => it.notice.id === notice.id) as Opened<Record>
     faults.set(batch, faults.get(first.batch) as RingpostError)
   }
-  await store.release(
-    [...safe.map(({ notice }) => notice), ...unwanted].map(({ references, postmark, sender }) => ({
-      references,
-      hold: postmark,
-      holder: sender,
-      recipient: identity.account,
-    })),
-  )
+  const done = [...safe.map(({ notice }) => notice), ...unwanted]
+  const holdings = done.map(({ references, postmark, sender }) => {
+    return { references, hold: postmark, holder: sender, recipient: identity.account }
+  })
+  await from.blocks.release(depositsFor(identity.account, holdings))
   return { taken: held.length, replayed: safe.length - held.length, faults }
 }
 
 /** One request for all the senders. Whatever goes wrong shows again on the notice concerned. */
-async function lookUpSenders({ directory }: Session, batches: Batch[]): Promise<void> {
+async function lookUpSenders({ directory }: RingAccess, batches: Batch[]): Promise<void> {
   const names = unique(batches.flatMap(({ by }) => (by.account ? nameOf(by.account) : [])))
   await directory.lookup(names, { maxAge: 0 }).catch((error: unknown) => {
-    if (!hasCode(error, ...NOT_THE_NOTICE)) throw error
+    if (!hasCode(error, 'tampering', 'unsupported_format')) throw error
   })
+}
+
+/** Returns those whose data is now in our own ring, so that it outlives the sender's. */
+async function copyHome<Record>(
+  { blocks, identity }: Session,
+  from: RingAccess,
+  notices: Opened<Record>[],
+  faults: Map<Batch, RingpostError>,
+): Promise<Opened<Record>[]> {
+  async function* deposits({ references, id }: Notice): AsyncGenerator<Deposit> {
+    const holds = [{ holder: identity.account, reference: id }]
+    for (const chunks of inGroups(references.flatMap(chunksOf), { count: CHUNKS_PER_COPY })) {
+      for (const [{ handle }, bytes] of zip(chunks, await from.blocks.get(chunks)))
+        yield { handle, bytes, holds }
+    }
+  }
+  for (const { batch, notice } of notices) {
+    await blocks.put(deposits(notice)).catch((error: unknown) => {
+      if (!hasCode(error, ...BAD_NOTICE, 'quota_exceeded')) throw error
+      faults.set(batch, error)
+    })
+  }
+  return notices.filter(({ batch }) => !faults.has(batch))
 }
 
 /** Returns those that were held. Halving finds any whose data is not there. */

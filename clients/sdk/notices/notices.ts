@@ -3,7 +3,7 @@ import { Tag } from '#shared/batch'
 import { only, unique, zip } from '#shared/collections'
 import { closureOf } from '#shared/directory/closure'
 import type { Entry } from '#shared/directory/entry'
-import { isTransient, RingpostError } from '#shared/errors'
+import { hasCode, isTransient, RingpostError } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { Account, fullName, nameOf } from '#shared/names'
 import { parse } from '#shared/schema'
@@ -16,7 +16,7 @@ import type { Session } from '../session.ts'
 import type { Reference } from '../store/chunks.ts'
 import type { Holding } from '../store/store.ts'
 import { Audience, addressFrom, expand } from './audience.ts'
-import { explainFailure, type Failure, lossOf, refusalOf } from './failure.ts'
+import { explainFailure, type Failure, lossOf, peersAway, refusalOf } from './failure.ts'
 import { Message } from './format.ts'
 import { type Pushed, pushNotice } from './push.ts'
 
@@ -98,8 +98,19 @@ export class Notices {
     const reading = contactsOf(this.#session)
       .read()
       .then((state) => new Map([...state.pins, ...byName(pins)]))
-    const { accounts, failures, met } = await expand(this.#session, addresses, reading)
-    return { accounts, failures, met }
+    const { mistakes: _, ...found } = await expand(this.#session, addresses, reading)
+    return found
+  }
+
+  /** Tries the deferred addresses again. The result has only those who are not in `audience` yet. */
+  async resume({ accounts, deferred }: Audience): Promise<Audience> {
+    const found = await this.audienceOf({ addresses: deferred, audience: null, pins: [] })
+    return { ...found, accounts: found.accounts.filter((it) => !accounts.includes(it)) }
+  }
+
+  /** What a job throws while some addresses are deferred, so that it waits in the outbox. */
+  stillDeferred({ deferred }: Audience): RingpostError {
+    return peersAway(deferred)
   }
 
   /** Take these before pushing. They keep the notice's data, at this account's cost. */
@@ -134,8 +145,18 @@ export class Notices {
 
   /** A failure for each of the accounts that has been deleted. */
   async losses(accounts: readonly string[]): Promise<Failure[]> {
-    const entries = await this.#session.directory.lookup(accounts.map(nameOf), { maxAge: 0 })
-    return zip(accounts, entries).flatMap(([account, entry]) => lossOf(account, entry) ?? [])
+    const losses = [...(await this.#session.rings.sort(accounts))].map(
+      async ([{ directory }, own]) => {
+        const entries = await directory.lookup(own.map(nameOf), { maxAge: 0 })
+        return zip(own, entries).flatMap(([account, entry]) => lossOf(account, entry) ?? [])
+      },
+    )
+    // A peer that can't be asked has not said that anyone is gone.
+    const unasked = (error: unknown): Failure[] => {
+      if (hasCode(error, 'peer_unavailable', 'peer_refused')) return []
+      throw error
+    }
+    return (await Promise.all(losses.map((it) => it.catch(unasked)))).flat()
   }
 
   /** The accounts of the people who are among a group's `members` or `owners`, at any depth. */
@@ -177,6 +198,15 @@ export class Notices {
     await this.pin(audience)
     const unreached = failures.flatMap(({ account }) => account ?? [])
     await this.#session.store.release(this.holdings(message, unreached))
+
+    if (audience.deferred.length > 0) {
+      // Those who have it already take the repeat as one.
+      await job.saveProgress({
+        ...queued,
+        addressing: { addresses: recipients, audience: null, pins: audience.met },
+      })
+      throw peersAway(audience.deferred)
+    }
 
     for (const failure of failures.filter(({ list }) => list))
       this.#session.warn(new RingpostError('unknown_name', explainFailure(failure)))

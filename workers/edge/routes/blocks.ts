@@ -45,7 +45,9 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
 
   async 'blocks/release'({ holdings }, call) {
     heldHandles(holdings)
-    const entitled = [BEARER, accountOfCaller(call.caller)]
+    const { caller } = call
+    const entitled =
+      caller.type === 'visitor' ? [caller.account] : [BEARER, accountOfCaller(caller)]
     await checkHolders(
       holdings.filter(({ hold }) => !hold.recipient || !entitled.includes(hold.recipient)),
       'release',

@@ -63,7 +63,8 @@ async function checkPush(it: Push, call: Call): Promise<Checked> {
   if (batch.queue !== opened.lane.queue)
     throw new RingpostError('malformed', 'The batch is for another queue')
   await checkBatchSignature(call.authority, batch.queue, batch)
-  await call.directory.signer(batch.by)
+  // A visitor's entry is in its own ring, where the recipient checks it.
+  if (call.caller.type !== 'visitor') await call.directory.signer(batch.by)
 
   const lead = batch.time - call.ring.runtime.now()
   // Its tombstone may be gone, so it could be delivered a second time.

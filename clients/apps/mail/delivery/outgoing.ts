@@ -58,6 +58,7 @@ export class Delivery {
   async run(): Promise<void> {
     const { ringpost, tracker, sent } = this.#services
     const { notices } = ringpost
+    await this.#resumeDeferred()
     const audience = await this.#fixAudience()
     const [dispatch, entry] = [this.#dispatch(audience), this.#sentEntry()]
     if (!this.#outgoing.progress) {
@@ -74,6 +75,39 @@ export class Delivery {
     ])
     for (const result of results) if (result.status === 'rejected') throw result.reason
     await tracker.sendReports(dispatch.postmark)
+    if (audience.deferred.length > 0) throw notices.stillDeferred(audience)
+  }
+
+  /** Adds the recipients in peers' rings that were out of reach on an earlier run. */
+  async #resumeDeferred(): Promise<void> {
+    const { ringpost, tracker } = this.#services
+    const { notices, store } = ringpost
+    const { to, progress } = this.#outgoing
+    if (!progress || !to.audience?.deferred.length) return
+    const found = await notices.resume(to.audience)
+    const deferred = this.#isOverdue() ? [] : found.deferred
+    const settled = to.audience.deferred.filter((it) => !deferred.includes(it))
+    if (settled.length === 0) return
+    const expired = found.deferred.filter((it) => !deferred.includes(it))
+    const failures = [
+      ...found.failures,
+      ...expired.map((address): Failure => ({ address, cause: 'expired' })),
+    ]
+
+    const dispatch = this.#dispatch(found)
+    await store.hold(notices.holdings(heldBy(dispatch), found.accounts))
+    await tracker.track(dispatch, failures, settled.join())
+    const accounts = [...to.audience.accounts, ...found.accounts]
+    await this.#save({
+      to: {
+        ...to,
+        audience: { ...to.audience, accounts, deferred, met: [...to.audience.met, ...found.met] },
+      },
+      progress: {
+        left: [...progress.left, ...found.accounts],
+        failures: [...progress.failures, ...failures],
+      },
+    })
   }
 
   /** Mail that has waited too long before anyone could have got it goes to nobody. */

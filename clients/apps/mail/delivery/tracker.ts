@@ -36,12 +36,18 @@ export class Tracker {
     this.#ringpost = ringpost
   }
 
-  /** Call it once the holds are taken. `failures` are those known from the start. */
-  track(dispatch: Dispatch, failures: Failure[]): Promise<void> {
+  /**
+   * Call it once the holds are taken. `failures` are those known from the start. Recipients
+   * who are found later are tracked under another `part`.
+   */
+  track(dispatch: Dispatch, failures: Failure[], part = ''): Promise<void> {
     const { postmark } = dispatch
     const records = [{ type: 'sent', dispatch } as const, ...failureRecords(dispatch, failures)]
     return this.log.appendOnce(
-      records.map((record, index) => ({ id: derivedId('tracking', postmark, `${index}`), record })),
+      records.map((record, index) => ({
+        id: derivedId('tracking', postmark, part, index),
+        record,
+      })),
     )
   }
 

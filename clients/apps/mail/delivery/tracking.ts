@@ -2,8 +2,10 @@
  * Mail that not every recipient has taken, and the reports that are due on it. It is a log, so all
  * the account's devices agree on which report tells of which failure, and none is told of twice.
  */
+
 import * as v from 'valibot'
 import { Failure, type LogType } from '#sdk'
+import { unique } from '#shared/collections'
 import { Account } from '#shared/names'
 import { Id, parse, Time } from '#shared/schema'
 import { Manifest } from '../manifest.ts'
@@ -54,7 +56,13 @@ export const trackingLog: LogType<TrackingState, TrackingRecord> = {
 
 function apply(state: TrackingState, record: TrackingRecord): void {
   if (record.type === 'sent') {
-    state.set(record.dispatch.postmark, { ...record.dispatch, reports: [] })
+    const { dispatch } = record
+    const { waiting = [], reports = [] } = state.get(dispatch.postmark) ?? {}
+    state.set(dispatch.postmark, {
+      ...dispatch,
+      waiting: unique([...waiting, ...dispatch.waiting]),
+      reports,
+    })
     return
   }
   const before = state.get(record.postmark)
