@@ -150,6 +150,7 @@ test.each([
   for (const sendAll of [largestForBlocks, largestForHeads, largestForQueues, largestForLive]) {
     await sendAll(sender)
   }
+  await send('peers/confirm', { account: identity.account, key: connection.voice.by.key })
   await alice.ringpost.queues.create('gone')
   await expectWithinLimits('queues/purge', () => alice.ringpost.queues.delete('gone'))
   expect(Object.keys(routes).filter((route) => !measured.has(route))).toEqual([])

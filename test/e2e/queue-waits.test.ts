@@ -239,3 +239,16 @@ describe('pushes made offline', () => {
     expect(warnings).toMatchObject([{ code: 'no_such_queue' }])
   })
 })
+
+test.each([HOUR, -HOUR])(
+  'a first push is stored though the clock is off by %d ms',
+  async (offset) => {
+    const name = `skewed${offset}`
+    const queue = await create(name)
+    const other = await client(name)
+    const realNow = Date.now
+    const clock = vi.spyOn(Date, 'now').mockImplementation(() => realNow() + offset)
+    const stored = await other.queue.push(1).finally(() => clock.mockRestore())
+    expect([stored, await drain(queue)]).toEqual(['stored', [1]])
+  },
+)

@@ -3,7 +3,7 @@ import { concatBytes, randomId } from '#shared/bytes'
 import { encode } from '#shared/cbor'
 import { limits } from '#shared/limits'
 import { eventScope, readEvent } from '#shared/live'
-import { lock } from '../../clients/sdk/log/frames.ts'
+import { lock } from '../../clients/sdk/crypto/locked.ts'
 import { sessionOf } from '../support/devices.ts'
 import { eventually, gather, LiveNetwork, testSignal } from '../support/live.ts'
 import { contains, newMarker, startWatchedRing } from '../support/secrecy.ts'
@@ -60,7 +60,7 @@ test('forged, replayed, re-signed, misplaced and stale events are dropped', asyn
     const key = await (await shares.find(shares.nameOf('topic', `alice/${name}`))).currentKey()
     const id = randomId()
     const own = { ...scope, address: `${subject} ${by.key} ${id}` }
-    const locked = lock(key, own, encode(value))
+    const locked = await lock(key, own, encode(value))
     return signer.signBody(scope, { id, time: Date.now(), by, locked, ...changes })
   }
   const unseen = await madeBy(alice, 'never sent')

@@ -86,6 +86,22 @@ test('a resize that is reopened does not cost a node what it gained', () => {
   expect(call('read', { ...STORE, upTo: 1 }, { epoch: 9 }).payload).toEqual(STORE.payload)
 })
 
+test('many leftovers of one resize are shed over several calls before the next begins', () => {
+  const { replica, send } = open()
+  const keys = Array.from({ length: 9000 }, (_, n) => n.toString(16).padStart(64, 'c'))
+  send(
+    'merge',
+    keys.map((key) => ({ ...STORE, ...blockPlace(key) })),
+  )
+  const learn = (map) => replica.receive({ type: 'describe', map }).map.epoch
+  learn({ epoch: 4, layout: layoutOf(2), lastNumber: 2 })
+  const next = { epoch: 5, layout: layoutOf(2), target: layoutOf(1), lastNumber: 2 }
+  expect([learn(next), learn(next)]).toEqual([4, 5])
+  expect(send('read', [{ ...STORE, ...blockPlace(keys[8999]), upTo: 1 }], { epoch: 5 })).toEqual({
+    outputs: [{ state: null, payload: null }],
+  })
+})
+
 test('a scan reads none of the tombstones before the first waiting batch', async () => {
   const { sql, send, call } = open()
   const pushes = await Promise.all(Array.from({ length: 600 }, (_, at) => pushing(0, at)))

@@ -17,11 +17,12 @@ import { openShareRecord } from '#shared/share'
 import { checkSigned, readSigned } from '#shared/signature'
 import { decrypt, encrypt } from '../../clients/sdk/crypto/box.ts'
 import { deriveKey } from '../../clients/sdk/crypto/derive.ts'
+import { unlock } from '../../clients/sdk/crypto/locked.ts'
 import { Opener } from '../../clients/sdk/crypto/sealing.ts'
 import { Signer } from '../../clients/sdk/crypto/signer.ts'
 import { KeyPair } from '../../clients/sdk/identity/key-pair.ts'
 import { openerFor, unlock as unlockKeyring } from '../../clients/sdk/identity/user-keys.ts'
-import { openFrame, unlock } from '../../clients/sdk/log/frames.ts'
+import { openFrame } from '../../clients/sdk/log/frames.ts'
 import { encryptChunks } from '../../clients/sdk/store/chunks.ts'
 
 const plain = (bytes) => decode(v.unknown(), bytes, 'the vector')

@@ -19,7 +19,8 @@ const named = { Locator, Signal, Refusal, ErrorBody }
 const callers: Record<Caller, string> = {
   anyone: 'Anyone may call it, with no signature.',
   key: 'Any key may sign it.',
-  recovery: "It needs a recovery key, a pinned peer's device, a guest's key, a member's device or the authority.",
+  recovery:
+    "It needs a recovery key, a pinned peer's device, a guest's key, a member's device or the authority.",
   visitor: "It needs a pinned peer's device, a guest's key, a member's device or the authority.",
   guest: "It needs a guest's key, a member's device or the authority.",
   member: "It needs a member's device or the authority.",

@@ -15,6 +15,7 @@ import { migrate, readFact, writeFact } from './schema.ts'
 import type { Sql } from './sql.ts'
 
 const ITEMS_PER_SHED = 512
+const SHEDS_PER_CALL = 16
 /** Every map takes the room of the longest, so a full node can learn the one that relieves it. */
 const MAP_LENGTH = 16 * 1024
 
@@ -89,12 +90,21 @@ export class Replica {
       !this.#map?.target &&
       sameLayout(this.#map?.layout, map.target) &&
       !sameLayout(map.layout, map.target)
+    // Its Mender may not have shed the last resize's leftovers yet. That can take more than one call.
+    const settled = !this.#map?.target && sameLayout(this.#map?.layout, map.layout)
+    if (map.target && settled && !this.#shedAll()) return
     this.#withItems((items) => {
       // Leftovers of a range that comes back could revive entries whose tombstones are gone.
       if (map.target && !reopened) while (this.#dropForeign(items, map));
       writeFact(this.#options.sql, 'map', JSON.stringify(map).padEnd(MAP_LENGTH))
     })
     this.#map = map
+  }
+
+  /** False if some are left. Until none are, the node stays behind, and so counts as down. */
+  #shedAll(): boolean {
+    for (let slices = 0; slices < SHEDS_PER_CALL; slices++) if (!this.#shed().more) return true
+    return false
   }
 
   #shed(): ShedReply {

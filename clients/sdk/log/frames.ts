@@ -1,11 +1,10 @@
 /** A frame is one append: records signed together with their place in the chain, then encrypted. */
 import * as v from 'valibot'
 import { Author } from '#shared/author'
-import { decodeVersioned, encodeVersioned } from '#shared/cbor'
 import { RingpostError } from '#shared/errors'
-import { Bytes, Count, Hex256, Id, Time } from '#shared/schema'
+import { Bytes, Hex256, Id, Time } from '#shared/schema'
 import { checkSigned, readSigned, type Scope } from '#shared/signature'
-import { decrypt, encrypt } from '../crypto/box.ts'
+import { lock, type NumberedKey, unlock } from '../crypto/locked.ts'
 import type { Voice } from '../transport.ts'
 
 /** Whose log it is: the keys that its frames are encrypted under, and who may write them. */
@@ -21,14 +20,6 @@ export interface LogAccess {
   noteSigner?(by: Author): Promise<void>
 }
 
-export interface NumberedKey {
-  index: number
-  key: Uint8Array
-}
-
-/** A box, with the number of the key that opens it. */
-const Locked = v.object({ key: Count, box: Bytes })
-
 export const EncodedRecord = v.object({ id: v.optional(Id), value: Bytes })
 export type EncodedRecord = v.InferOutput<typeof EncodedRecord>
 
@@ -36,19 +27,6 @@ export const Frame = v.object({ by: Author, time: Time, records: v.array(Encoded
 export type Frame = v.InferOutput<typeof Frame>
 
 const FrameBody = v.object({ ...Frame.entries, previous: Hex256 })
-
-export function lock({ index, key }: NumberedKey, scope: Scope, content: Uint8Array): Uint8Array {
-  return encodeVersioned({ key: index, box: encrypt(key, scope, content) })
-}
-
-export async function unlock(
-  keys: Pick<LogAccess, 'keyAt'>,
-  scope: Scope,
-  locked: Uint8Array,
-): Promise<Uint8Array> {
-  const { key, box } = decodeVersioned(Locked, locked, `the ${scope.label}`)
-  return decrypt(await keys.keyAt(key), scope, box)
-}
 
 export async function sealFrame(
   scope: Scope,

@@ -6,10 +6,11 @@ import { hashSync } from '#shared/hash'
 import { LogShape, Position } from '#shared/log'
 import { Bytes, Count, Id } from '#shared/schema'
 import type { Scope } from '#shared/signature'
+import { lock, unlock } from '../crypto/locked.ts'
 import type { Session } from '../session.ts'
 import { Reference } from '../store/chunks.ts'
 import type { Store, Stored } from '../store/store.ts'
-import { type LogAccess, lock, unlock } from './frames.ts'
+import type { LogAccess } from './frames.ts'
 import { joinPieces, splitPieces } from './pieces.ts'
 import { isWorthSaving, type Projection } from './projection.ts'
 
@@ -88,7 +89,7 @@ export class Snapshots {
     const { position, weight } = projection
     const key = await this.#access.currentKey()
     const stored = await this.#store.put(joinPieces(projection.save()), { private: true })
-    const locked = lock(key, this.#scope, encodeVersioned(stored))
+    const locked = await lock(key, this.#scope, encodeVersioned(stored))
     await this.#note({ ...position, weight, size: stored.reference.size, locked })
   }
 

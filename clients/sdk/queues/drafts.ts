@@ -50,7 +50,9 @@ export class Drafter {
 
   /** Neighbours with the same options share a batch. */
   draft(pushes: Pushed[], now: number): Draft[] {
-    this.#lastTime = Math.max(this.#lastTime, now)
+    // A time that is too far ahead was the clock's before it was corrected, and no edge took it.
+    const wasRefused = this.#lastTime > now + limits.clockSkewMs
+    this.#lastTime = wasRefused ? now : Math.max(this.#lastTime, now)
     const runs: Pushed[][] = []
     for (const push of pushes) {
       const run = runs.at(-1)

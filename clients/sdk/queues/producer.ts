@@ -8,6 +8,7 @@ import { Coalescer, fulfilled, rejected } from './coalescer.ts'
 import {
   type Draft,
   Drafter,
+  lineOf,
   type Pushed,
   sameOptions,
   sealDrafts,
@@ -88,16 +89,20 @@ export class Producer {
     return this.#drafter.draft(pushes, this.#session.connection.now())
   }
 
-  async #round(pushes: Pushed[], drafts = this.#draft(pushes)): Promise<Results> {
+  async #round(pushes: Pushed[], drafted = this.#draft(pushes)): Promise<Results> {
     const { text } = this.#name
-    const behind = this.#mayHaveBacklog && !(await this.#backlog.clear(text))
-    this.#mayHaveBacklog = behind
-    if (!behind) {
-      try {
-        return await this.#sendNow(pushes, drafts)
-      } catch (error) {
-        if (!isTransient(error)) throw error
+    let drafts = drafted
+    try {
+      if (this.#mayHaveBacklog) {
+        // Dated again once the edge's time is known, and after whatever was waiting.
+        const cleared = await this.#backlog.clear(text)
+        if (cleared) await lineOf(this.#session, this.#name, '')
+        drafts = this.#draft(pushes)
+        this.#mayHaveBacklog = !cleared
       }
+      if (!this.#mayHaveBacklog) return await this.#sendNow(pushes, drafts)
+    } catch (error) {
+      if (!isTransient(error)) throw error
     }
     this.#mayHaveBacklog = true
     await this.#backlog.add(text, drafts)

@@ -8,8 +8,9 @@ import { addressOf, type Locator } from '#shared/head'
 import { checkLimit, limits } from '#shared/limits'
 import { type EventBody, eventScope, readEvent } from '#shared/live'
 import { checkSigned, type Scope } from '#shared/signature'
+import { lock, unlock } from '../crypto/locked.ts'
 import { Bell } from '../live/bell.ts'
-import { type LogAccess, lock, unlock } from '../log/frames.ts'
+import type { LogAccess } from '../log/frames.ts'
 import { type Sender, senderOf } from '../sender.ts'
 import type { Session } from '../session.ts'
 import { SeenEvents } from './seen-events.ts'
@@ -54,7 +55,7 @@ export async function publishEvent(
   const key = await access.currentKey()
   const { signer, by } = connection.voice
   const id = randomId()
-  const locked = lock(key, contentScope(scope, { id, by }), content)
+  const locked = await lock(key, contentScope(scope, { id, by }), content)
   const event = await signer.signBody(scope, {
     id,
     time: connection.now(),
