@@ -3,6 +3,7 @@ import { failuresOf, Mail } from '#mail'
 import { explainFailure, type OutboxItem, type Ringpost } from '#sdk'
 import { exitCodes } from './errors.ts'
 import { openHome } from './home.ts'
+import { showProgress } from './mail/sending.ts'
 import { note, warn } from './output.ts'
 
 export interface Client {
@@ -46,7 +47,7 @@ function withApps(ringpost: Ringpost): Client {
 }
 
 async function finishWaiting({ ringpost }: Client): Promise<void> {
-  for (const item of await ringpost.outbox.flush()) {
+  for (const item of await ringpost.outbox.flush({ onProgress: showProgress })) {
     const { id, kind, state, problem } = item
     const job = `${kind} that waited in the outbox (${id})`
     if (state === 'failed') warn(`The ${job} failed: ${problem}`)
