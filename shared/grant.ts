@@ -1,6 +1,7 @@
 /** A grant lets a key with no account do some of what a member may do, for a while. */
 import * as v from 'valibot'
 import { Author } from './author.ts'
+import { derivedId } from './hash.ts'
 import type { Locator } from './head.ts'
 import { nameOf } from './names.ts'
 import { Quota } from './quota.ts'
@@ -46,6 +47,11 @@ export type Grant = v.InferOutput<typeof Grant>
 
 export function grantScope(authority: string, giver: string): Scope {
   return { label: 'grant', authority, address: giver }
+}
+
+/** Usage is kept under the id, and readers tell guests apart by it, so nobody gets to choose one. */
+export function grantId(authority: string, giver: string, key: string): string {
+  return derivedId('grant-id', authority, giver, key)
 }
 
 export function readGrant(signed: Signed): Grant {

@@ -1,7 +1,7 @@
 import type { Author } from '../author.ts'
 import { inGroups, unique, zip } from '../collections.ts'
 import { RingpostError } from '../errors.ts'
-import { type Grant, grantScope, readGrant } from '../grant.ts'
+import { type Grant, grantId, grantScope, readGrant } from '../grant.ts'
 import type { Head } from '../head.ts'
 import { limits } from '../limits.ts'
 import { type FetchBlocks, type Position, START } from '../log.ts'
@@ -43,6 +43,13 @@ export interface Freshness {
   trustAbsence?: boolean
 }
 
+/** A read that is under way. */
+interface Read {
+  askedAt: number
+  allowStale: boolean
+  ledger: Promise<Ledger | null>
+}
+
 /** Resolves names, believing nothing that does not lead back to the authority's key. */
 export class Directory {
   readonly authority: string
@@ -50,6 +57,8 @@ export class Directory {
   readonly #ledgers: Recent<string, Ledger>
   /** Undecided heads that are being checked, which a cycle of groups may cite in turn. */
   readonly #candidates = new Map<string, Ledger>()
+
+  readonly #reading = new Map<string, Read>()
 
   /** When each name was last found to have no entry. */
   readonly #absent = new Recent<string, number>(1024)
@@ -73,11 +82,8 @@ export class Directory {
     const outdated = unique(names).filter(
       (name) => (found.get(name)?.confirmedAt ?? this.#absentAt(name, freshness)) <= oldest,
     )
-    const reads = inGroups(outdated, { count: limits.headsPerRead }).map(async (group) => {
-      const ledgers = await this.#refresh(group, freshness.allowStale ?? false)
-      for (const [name, ledger] of zip(group, ledgers)) found.set(name, ledger)
-    })
-    await Promise.all(reads)
+    const ledgers = await this.#read(outdated, oldest, freshness.allowStale ?? false)
+    for (const [name, ledger] of zip(outdated, ledgers)) found.set(name, ledger)
     // One at a time, so that entries which many of them cite are fetched once.
     for (const ledger of found.values()) if (ledger) await this.#verifyWhole(ledger)
     return names.map((name) => found.get(name) ?? null)
@@ -105,6 +111,8 @@ export class Directory {
       throw new RingpostError('bad_signature', 'The grant is for another key')
     const person = await this.author(grant.by)
     await checkSigned(signed, grant.by.key, grantScope(this.authority, person.account))
+    if (grant.id !== grantId(this.authority, person.account, key))
+      throw new RingpostError('bad_signature', "The grant's id is not that of its giver and key")
     if (person.role === 'member') return { grant, person }
     throw new RingpostError('bad_signature', 'Only a member can give a grant')
   }
@@ -159,20 +167,43 @@ export class Directory {
   async #at(name: string, version: number, path: string[]): Promise<Entry | null> {
     const reaches = (ledger?: Ledger | null): ledger is Ledger =>
       !!ledger && ledger.end.count >= version
-    const ledger =
-      [this.#ledgers.get(name), this.#candidates.get(name)].find(reaches) ??
-      (await this.#refresh([name], true))[0]
+    let ledger: Ledger | null | undefined = [
+      this.#ledgers.get(name),
+      this.#candidates.get(name),
+    ].find(reaches)
+    // A read under way may have begun before that version was written, so it proves no absence.
+    const under = this.#reading.get(name)
+    if (!ledger && under) ledger = await under.ledger.catch(() => null)
+    if (!reaches(ledger)) [ledger] = await this.#read([name], Infinity, true)
     if (!reaches(ledger)) return null
     await this.#verifyStored(ledger, version, path)
     return ledger.at(version)
   }
 
-  async #refresh(names: string[], allowStale: boolean): Promise<(Ledger | null)[]> {
+  /** Joins the reads that began after `oldest` on the same terms, and starts the rest. */
+  #read(names: string[], oldest: number, allowStale: boolean): Promise<(Ledger | null)[]> {
     const askedAt = this.#source.now()
+    const unread = names.filter((name) => {
+      const read = this.#reading.get(name)
+      return !read || read.askedAt <= oldest || read.allowStale !== allowStale
+    })
+    for (const group of inGroups(unread, { count: limits.headsPerRead })) {
+      for (const [name, load] of zip(group, this.#refresh(group, askedAt, allowStale))) {
+        const ledger = load.finally(() => {
+          if (this.#reading.get(name)?.ledger === ledger) this.#reading.delete(name)
+        })
+        this.#reading.set(name, { askedAt, allowStale, ledger })
+      }
+    }
+    return Promise.all(names.map((name) => this.#reading.get(name)?.ledger ?? null))
+  }
+
+  #refresh(names: string[], askedAt: number, allowStale: boolean): Promise<Ledger | null>[] {
     const known = names.map((name) => ({ name, older: this.#ledgers.get(name) }))
     const queries = known.map(({ name, older }) => ({ name, known: older?.head }))
-    const answers = zip(known, await this.#source.heads(queries, allowStale))
-    const loads = answers.map(async ([{ name, older }, { head, pinned, stale }]) => {
+    const answers = this.#source.heads(queries, allowStale)
+    return known.map(async ({ name, older }, at) => {
+      const { head, pinned, stale } = (await answers)[at] as EntryHead
       const behind = head !== 'unchanged' && (head?.n ?? 0) < (older?.head.n ?? 0)
       if (stale && behind) return older ?? null
       const ledger = await asTampering(name, async () => {
@@ -188,7 +219,6 @@ export class Directory {
       if (ledger && !stale) ledger.confirmedAt = Math.max(ledger.confirmedAt, askedAt)
       return ledger
     })
-    return Promise.all(loads)
   }
 
   async #adopt(name: string, head: Head, older: Ledger | undefined): Promise<Ledger> {

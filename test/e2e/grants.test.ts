@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, expect, test } from 'vitest'
 import { newId } from '#sdk'
+import { BEARER } from '#shared/block'
 import { grantScope } from '#shared/grant'
 import { hashSync } from '#shared/hash'
+import { limits } from '#shared/limits'
 import { changeEntryAs } from '../../clients/sdk/directory/editor.ts'
 import { sessionOf } from '../support/devices.ts'
 import { lines } from '../support/lines.ts'
@@ -13,7 +15,7 @@ import { startRing } from '../support/ring.ts'
 const ring = await startRing()
 afterAll(() => ring.stop())
 const { ringpost: alice, storage: aliceStorage } = await ring.user('alice')
-const { ringpost: bob } = await ring.user('bob')
+const { ringpost: bob, storage: bobStorage } = await ring.user('bob')
 await alice.queues.create('jobs-a', { pushers: ['bob'] })
 await alice.queues.create('private')
 await alice.spaces.create('jobs-notes')
@@ -129,4 +131,30 @@ test("a guest who may only read stores nothing at its giver's cost", async () =>
   const bytes = new Uint8Array(100)
   const holds = [{ holder: alice.account, grant: guest.id, reference: newId() }]
   expect(await outcome(blocks.put([{ handle: hashSync(bytes), bytes, holds }]))).toBe('forbidden')
+})
+
+test('outside a space a guest stores only queue values, and only so many', async () => {
+  const bytes = new Uint8Array(100)
+  const handles = [hashSync(bytes)]
+  const put = async (operations, recipient, blocks = [bytes], count = 1) => {
+    const guest = await guestOf(alice, { prefix: 'jobs-', operations })
+    const { connection } = await sessionOf(guest.storage)
+    const hold = () => ({ holder: alice.account, grant: guest.id, recipient, reference: newId() })
+    const holdings = Array.from({ length: count }, () => ({ hold: hold(), handles }))
+    return outcome(connection.call('blocks/put', { blocks, holdings }))
+  }
+  expect(await put(['push'], BEARER)).toBe('ok')
+  expect(await put(['push'], undefined)).toBe('forbidden')
+  expect(await put(['publish', 'write'], BEARER)).toBe('forbidden')
+  const tooMany = limits.guestBlockBytes / limits.blockBytes + 1
+  expect(await put(['push'], BEARER, [], tooMany)).toBe('quota_exceeded')
+})
+
+test("another member can't sign a grant with the same id, to fill or read its usage", async () => {
+  const guest = await guestOf(alice, { prefix: 'jobs-a', operations: ['push'] })
+  const { grant } = (await sessionOf(guest.storage)).self
+  const { connection } = await sessionOf(bobStorage)
+  const { signer, by } = connection.voice
+  const copy = await signer.signBody(grantScope(ring.authority, bob.account), { ...grant, by })
+  await expect(connection.call('usage/read', { grant: copy })).rejects.toThrow("The grant's id")
 })

@@ -10,6 +10,7 @@ import { randomKey } from '../../clients/sdk/crypto/derive.ts'
 import { Signer } from '../../clients/sdk/crypto/signer.ts'
 import { RELAY_COUNT } from '../../workers/protocol/operations.ts'
 import { lines } from '../support/lines.ts'
+import { guestOf, linkedTo } from '../support/linked.ts'
 import {
   eventually,
   gather,
@@ -142,6 +143,23 @@ describe('a socket', () => {
     expect((await once(socket, 'close'))[0]).toMatchObject({ wasClean: true, reason: 'Closed' })
   })
 
+  test("of a guest is closed with its grant, its giver's device or its giver", async () => {
+    const { ringpost: giver } = await ring.user('giver')
+    const phone = await linkedTo(giver)
+    const listen = async (ringpost) => {
+      const { id, storage } = await guestOf(ringpost, { prefix: 'a', operations: ['pop'] })
+      return { id, ...(await handshake(await ring.session(storage))) }
+    }
+    const guests = [await listen(giver), await listen(phone.ringpost), await listen(giver)]
+    const open = () => guests.map(({ socket }) => socket.readyState === WebSocket.OPEN)
+    await giver.grants.revoke(guests[0].id)
+    await eventually(open).toEqual([false, true, true])
+    await giver.devices.remove(phone.id)
+    await eventually(open).toEqual([false, false, true])
+    await ring.admin.names.setSuspended('giver', true)
+    await eventually(open).toEqual([false, false, false])
+  })
+
   test('is closed if it says anything but ping', async () => {
     const { socket } = await handshake(await ring.session(alice.storage))
     socket.send('hello')
@@ -167,6 +185,36 @@ describe('caps', () => {
     const stops = locators.slice(1).map(watch)
     expect(() => watch(locators[0])).toThrow('subscriptionsPerClient')
     for (const stop of stops) stop()
+  })
+
+  test('subjects that an account has given up still count, even after hibernation', async () => {
+    const { ringpost, storage } = await ring.user('restless')
+    const { listener, subscribe } = await handshake(await ring.session(storage))
+    const perClient = limits.subscriptionsPerClient
+    const newLog = () => ({ owner: ringpost.account, label: `log/${randomId()}` })
+    let logs = []
+    for (let had = 0; had < limits.subscriptionsPerAccount / RELAY_COUNT; had += perClient) {
+      logs = Array.from({ length: perClient }, newLog)
+      expect((await subscribe(logs)).refusals.filter(Boolean)).toEqual([])
+    }
+    await ring.evictRelay(relayFor(listener), 'hibernate')
+    expect((await subscribe([logs[0], newLog()])).refusals).toMatchObject([
+      null,
+      { message: expect.stringContaining('subscriptionsPerAccount') },
+    ])
+  })
+
+  test('unknown queues are looked up together', async () => {
+    const { subscribe } = await handshake(await ring.session(alice.storage))
+    const queues = Array.from({ length: limits.subscriptionsPerClient }, (_, at) => ({
+      owner: alice.ringpost.account,
+      label: `queue/none-${at}/${randomId()}`,
+    }))
+    const { calls } = await ring.measure(async () => {
+      const { refusals } = await subscribe(queues)
+      expect(refusals).toMatchObject(queues.map(() => ({ code: 'no_such_queue' })))
+    })
+    expect(Math.max(...Object.values(calls))).toBeLessThan(5)
   })
 
   test("at an account's share of a relay, its stalest listener makes way", async () => {

@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { afterAll, expect, test } from 'vitest'
 import { Mail } from '#mail'
+import { ShareLog } from '../../clients/sdk/shares/share-log.ts'
+import { sessionOf } from '../support/devices.ts'
 import { lines } from '../support/lines.ts'
 import { guestOf } from '../support/linked.ts'
 import { mailUser, received } from '../support/mail.ts'
@@ -10,7 +12,7 @@ import { startRing } from '../support/ring.ts'
 const ring = await startRing()
 afterAll(() => ring.stop())
 const { names } = ring.admin
-const { ringpost: alice } = await ring.user('alice', { retries: 0 })
+const { ringpost: alice, storage: aliceStorage } = await ring.user('alice', { retries: 0 })
 const text = (length) => randomBytes(length / 2).toString('hex')
 
 /** The outcomes of `write`, up to the first refusal. */
@@ -111,4 +113,30 @@ test("a grant's quotas hold in queues, logs and topics", async () => {
 
   const topic = (await guestWith({ writesPerMinute: 1 })).ringpost.topics.open('open')
   expect(await untilRefused(() => topic.publish(1))).toEqual(['ok', 'rate_limited'])
+})
+
+test("an account's waiting entries count against its quota, until they are acknowledged", async () => {
+  const { ringpost: dora } = await ring.user('dora', { retries: 0 })
+  const queue = await dora.queues.create('own')
+  const { bytes } = await dora.names.usage()
+  await names.setQuota('dora', { bytes: bytes + 50_000 })
+  expect(await untilRefused(() => queue.push(text(20_000)))).toEqual(['ok', 'ok', 'quota_exceeded'])
+  for (const entry of await queue.pop({ count: 10 })) await entry.ack()
+  await expect.poll(() => outcome(queue.push(text(20_000))), { timeout: 20_000 }).toBe('ok')
+})
+
+test("others can't take a space past its owner's quota", async () => {
+  const { ringpost: erin } = await ring.user('erin', { retries: 0 })
+  await erin.spaces.create('shared', { writers: ['alice'] })
+  await names.setQuota('erin', { bytes: 0 })
+  const log = await alice.spaces.open('erin/shared').log('all', lines)
+  expect(await outcome(log.append([text(20_000)]))).toBe('quota_exceeded')
+
+  // Nor through the records that hand out its key, which even a reader may write.
+  const locator = { owner: erin.account, label: 'space/shared' }
+  const records = new ShareLog(await sessionOf(aliceStorage), locator)
+  await records.read()
+  const key = { type: 'key', index: 1, commitment: text(64), roster: [], groups: [] }
+  const write = records.write(records.base, { ...key, older: new Uint8Array(20_000) })
+  expect(await outcome(write)).toBe('quota_exceeded')
 })

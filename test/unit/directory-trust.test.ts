@@ -195,3 +195,18 @@ test("a removed owner of the domain can't take a name that was deleted since", a
     "can't be trusted: The invite was not issued",
   )
 })
+
+test('lookups of one name share a read, unless they need a newer one', async () => {
+  const { directory } = bob.session
+  await alice.groups.create('team', {})
+  edge.pause = vi.fn()
+  const lookUp = (maxAge) => directory.lookup([TEAM], { maxAge })
+  const reads = async (...lookups) => {
+    await Promise.all(lookups)
+    return edge.pause.mock.calls.splice(0).length
+  }
+  await directory.lookup([ALICE, REGISTRY], { maxAge: 0 })
+  await reads()
+  expect(await reads(lookUp(MINUTE), lookUp(MINUTE), directory.at(TEAM, 1))).toBe(1)
+  expect(await reads(lookUp(0), lookUp(0))).toBe(2)
+})

@@ -4,6 +4,7 @@ import { registryOf } from '#shared/directory/change'
 import type { Person } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
+import { nameOf } from '#shared/names'
 import { NO_QUOTA, type Quota } from '#shared/quota'
 import { Recent } from '#shared/recent'
 import { usageOf } from '../quorum/usage.ts'
@@ -54,11 +55,21 @@ export async function callerPayers(call: Call): Promise<Payer[]> {
   return [account, { id, title: `The grant from ${caller.person.name}`, quota }]
 }
 
+/** What is in a space counts against its owner's storage, whoever wrote it. */
+export async function ownerPayers(owner: string, call: Call): Promise<Payer[]> {
+  if ('person' in call.caller && call.caller.person.account === owner) return []
+  const freshness = { maxAge: ENTRY_MAX_AGE_MS, allowStale: true }
+  const [entry] = await call.directory.lookup([nameOf(owner)], freshness)
+  if (entry?.type !== 'person' || entry.account !== owner) return []
+  const payer = await accountPayer(entry, call)
+  return [{ ...payer, quota: { ...payer.quota, writesPerMinute: null } }]
+}
+
 export function countWrite(payers: Payer[]): void {
   const now = Date.now()
   for (const { id, title, quota } of payers) {
     if (quota.writesPerMinute === null) continue
-    // Clients choose ids, so one's owner is part of the key: nobody can spend another's allowance.
+    // One account can have two rates: its own, and the trickle that it is allowed when out of room.
     const key = `${title} ${id}`
     const known = writes.get(key)
     const window =

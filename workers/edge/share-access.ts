@@ -4,6 +4,7 @@ import type { Locator } from '#shared/head'
 import { nameOf } from '#shared/names'
 import { NO_QUOTA } from '#shared/quota'
 import { noSuchShare, readShareLabel, type SharePolicy } from '#shared/share'
+import { shareUsageKey } from '../protocol/item.ts'
 import type { Call } from './handler.ts'
 import type { Payer } from './quotas.ts'
 
@@ -42,7 +43,7 @@ export async function openShare(
 }
 
 export function sharePayer(locator: Locator, { id, quota = NO_QUOTA }: SharePolicy): Payer {
-  return { id, title: `The ${titleOf(locator)}`, quota }
+  return { id: shareUsageKey(locator.owner, id), title: `The ${titleOf(locator)}`, quota }
 }
 
 function titleOf({ owner, label }: Locator): string {

@@ -8,6 +8,7 @@ import { type Batch, Entries, firstEntries, readBatchId, toEntries, toMask } fro
 import { compareText } from '#shared/collections'
 import { readGrant } from '#shared/grant'
 import { limits, SECOND } from '#shared/limits'
+import { Account } from '#shared/names'
 import { Count, Id, Time, upTo } from '#shared/schema'
 
 /** Leases are exclusive while no two clocks differ by more than this. */
@@ -43,6 +44,8 @@ export const BatchState = v.object({
       expires: v.nullable(Time),
       /** The grant that a guest pushed it under. */
       payer: v.optional(Id),
+      /** The account whose quota it counts against. */
+      account: v.optional(Account),
     }),
   ),
   acked: Entries,
@@ -57,8 +60,12 @@ export type Viewer = v.InferOutput<typeof Viewer>
 export const UNKNOWN_BATCH: BatchState = { kind: 'batch', header: null, acked: '0', claims: [] }
 export const TOMBSTONE: BatchState = { ...UNKNOWN_BATCH, acked: ALL_ENTRIES }
 
-export function pushed({ count, signed, delayed, expires, by }: Batch): BatchState {
-  const header = { count, size: signed.length, delayed, expires }
+/** Counting a batch costs rows, so it is charged to an account only if that has a quota. */
+export type ChargedBatch = Batch & { chargedTo?: string }
+
+export function pushed(batch: ChargedBatch): BatchState {
+  const { count, signed, delayed, expires, by, chargedTo: account } = batch
+  const header = { count, size: signed.length, delayed, expires, ...(account && { account }) }
   return {
     ...UNKNOWN_BATCH,
     header: by.grant ? { ...header, payer: readGrant(by.grant).id } : header,

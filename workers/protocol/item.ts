@@ -60,10 +60,16 @@ export function holdPlace(handle: string, hold: Hold): Place {
 
 /** The account, and perhaps the space and the grant, whose usage an item counts towards. */
 export function payersOf(id: string, state: State): string[] {
-  if (state.kind === 'batch') return state.header?.payer ? [state.header.payer] : []
+  if (state.kind === 'batch')
+    return [state.header?.account, state.header?.payer].flatMap((payer) => payer ?? [])
   if (state.kind !== 'hold' || state.released) return []
-  const [, , holder, , , space, grant] = id.split('/')
-  return [holder, space, grant].flatMap((payer) => payer || [])
+  const [, , holder = '', , , space, grant] = id.split('/')
+  return [holder, space && shareUsageKey(holder, space), grant].flatMap((payer) => payer || [])
+}
+
+/** Owners choose the ids of their shares, so an id alone could be someone else's too. */
+export function shareUsageKey(owner: string, id: string): string {
+  return `${owner} ${id}`
 }
 
 export function headPlace(address: string): Place {

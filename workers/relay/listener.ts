@@ -7,7 +7,10 @@ const SIGNAL_BYTES = 128
 /** Who is listening, and to what. For a socket this is its attachment, which outlives hibernation. */
 export interface Listening {
   listener: string
+  /** For a guest, its giver's. */
   account: string
+  /** A guest's grant, and the device that gave it. */
+  grant?: { id: string; device: string }
   key: string
   subjects: string[]
   until: number

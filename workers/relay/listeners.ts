@@ -15,7 +15,7 @@ export class Listeners {
     return subject === null ? this.#byId.values() : (this.#bySubject.get(subject) ?? [])
   }
 
-  /** Guests count as `<giver> <grant>`. */
+  /** With its guests. */
   of(account: string): Listener[] {
     return [...(this.#byAccount.get(account) ?? [])]
   }

@@ -2,6 +2,7 @@ import { DurableObject } from 'cloudflare:workers'
 import { limits } from '#shared/limits'
 import { PING, PONG, type Signal, SOCKET_PROTOCOL, toMessage } from '#shared/live'
 import { RELAY_COUNT } from '../protocol/operations.ts'
+import { Allowances } from './allowances.ts'
 import { closeSocket, type Listener, type Listening, Poller, SocketListener } from './listener.ts'
 import { Listeners } from './listeners.ts'
 
@@ -16,6 +17,7 @@ const LISTENERS_PER_ACCOUNT = limits.listenersPerAccount / RELAY_COUNT
  */
 export class Relay extends DurableObject {
   readonly #listeners = new Listeners()
+  readonly #allowances = new Allowances(this.ctx.storage.kv)
 
   constructor(context: DurableObjectState, env: Cloudflare.Env) {
     super(context, env)
@@ -39,13 +41,17 @@ export class Relay extends DurableObject {
     return new Response(null, { status: 101, webSocket: client, headers })
   }
 
-  /** Sets a listener's subjects. False if it is another key's, or the relay has lost it. */
-  listen(state: Listening, startPolling: boolean): boolean {
-    const known = this.#listeners.get(state.listener)
-    if (known ? known.state.key !== state.key : !startPolling) return false
+  /**
+   * Sets a listener's subjects, and returns those that its account has room for. Null if it is
+   * another key's, or the relay has lost it.
+   */
+  listen(wanted: Listening, startPolling: boolean): string[] | null {
+    const known = this.#listeners.get(wanted.listener)
+    if (known ? known.state.key !== wanted.key : !startPolling) return null
+    const state = { ...wanted, subjects: this.#allowances.take(wanted) }
     if (known) this.#listeners.remove(known)
     this.#enter(Object.assign(known ?? new Poller(state), { state }))
-    return true
+    return state.subjects
   }
 
   async poll(id: string, key: string, received: number, waitMs: number): Promise<Signal[] | null> {
@@ -65,10 +71,17 @@ export class Relay extends DurableObject {
     }
   }
 
-  /** Closes an account's sockets, except those of the devices that it still has. */
+  /** Closes an account's sockets, except those of the devices that it still has and their guests. */
   expel(account: string, devices: string[]): void {
     for (const listener of this.#listeners.of(account)) {
-      if (!devices.includes(listener.state.key)) this.#drop(listener, 'The device was removed')
+      const { key, grant } = listener.state
+      if (!devices.includes(grant?.device ?? key)) this.#drop(listener, 'The device was removed')
+    }
+  }
+
+  expelGuest(giver: string, grant: string): void {
+    for (const listener of this.#listeners.of(giver)) {
+      if (listener.state.grant?.id === grant) this.#drop(listener, 'The grant was revoked')
     }
   }
 
@@ -92,8 +105,10 @@ export class Relay extends DurableObject {
 
   /** Phones leave dead sockets behind, so at the cap it is the least lately renewed that goes. */
   #enter(listener: Listener): void {
+    const { account, grant } = listener.state
     const others = this.#listeners
-      .of(listener.state.account)
+      .of(account)
+      .filter(({ state }) => state.grant?.id === grant?.id)
       .sort((a, b) => b.state.until - a.state.until)
     for (const other of others.slice(LISTENERS_PER_ACCOUNT - 1)) {
       this.#drop(other, 'Over the limit listenersPerAccount')

@@ -1,7 +1,6 @@
 import * as v from 'valibot'
-import { randomId } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
-import { type Grant, grantScope, readGrant } from '#shared/grant'
+import { type Grant, grantId, grantScope, readGrant } from '#shared/grant'
 import { hashSync } from '#shared/hash'
 import { Bytes } from '#shared/schema'
 import { Key, randomKey } from '../crypto/derive.ts'
@@ -68,7 +67,8 @@ export async function signGrant(
     await KeyPair.fromSeed('guest', seed, authority, account)
   ).publicKeys()
   const { signer, by } = identity.voice
-  const grant: Grant = { ...terms, id: randomId(), key, sealKeyHash: hashSync(sealKey), by }
+  const id = grantId(authority, account, key)
+  const grant: Grant = { ...terms, id, key, sealKeyHash: hashSync(sealKey), by }
   const signed = await signer.signBody(grantScope(authority, account), grant)
   const code: GuestCode = { organisation, grant: signed, seed }
   return {

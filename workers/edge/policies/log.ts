@@ -3,7 +3,7 @@ import { hasCode, RingpostError } from '#shared/errors'
 import { limits } from '#shared/limits'
 import { checkIsAccount } from '../caller.ts'
 import type { Call } from '../handler.ts'
-import { callerPayers, checkRoom, countWrite, type Payer } from '../quotas.ts'
+import { callerPayers, checkRoom, countWrite, ownerPayers, type Payer } from '../quotas.ts'
 import { openShare, sharePayer } from '../share-access.ts'
 import { storeExtension } from './extension.ts'
 import type { Policy } from './policy.ts'
@@ -56,7 +56,7 @@ export const sharedLogPolicy: Policy = {
   async admit(succession, call) {
     const { next, frames } = succession
     const space = sharePayer(next, await openShare(next, ['write'], call))
-    const payers = [...(await callerPayers(call)), space]
+    const payers = [...(await callerPayers(call)), ...(await ownerPayers(next.owner, call)), space]
     countWrite(payers)
     await checkLogRoom(payers, totalLength(frames), call)
     await storeExtension(succession, {
@@ -67,7 +67,7 @@ export const sharedLogPolicy: Policy = {
   },
 }
 
-async function checkLogRoom(
+export async function checkLogRoom(
   payers: Payer[],
   bytes: number,
   call: Call,

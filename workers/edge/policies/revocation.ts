@@ -1,4 +1,5 @@
 import { RingpostError } from '#shared/errors'
+import { RELAY_COUNT } from '../../protocol/operations.ts'
 import { checkIsAccount } from '../caller.ts'
 import { forgetGrant } from '../identify.ts'
 import type { Policy } from './policy.ts'
@@ -20,6 +21,10 @@ export const revocationPolicy: Policy = {
   async written({ owner, label }, { relays }) {
     const id = label.slice('revoked/'.length)
     forgetGrant(owner, id)
-    await relays.expel(`${owner} ${id}`, [])
+    await Promise.allSettled(
+      Array.from({ length: RELAY_COUNT }, (_, relay) =>
+        relays.call(relay, (it) => it.expelGuest(owner, id)),
+      ),
+    )
   },
 }

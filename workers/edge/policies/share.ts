@@ -1,4 +1,4 @@
-import { equalBytes } from '#shared/bytes'
+import { equalBytes, totalLength } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
 import type { Head } from '#shared/head'
 import { advance, type Position, START } from '#shared/log'
@@ -13,8 +13,10 @@ import {
 import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAuthor } from '../caller.ts'
 import type { Call } from '../handler.ts'
+import { callerPayers, ownerPayers } from '../quotas.ts'
 import { openShare } from '../share-access.ts'
 import { storeExtension } from './extension.ts'
+import { checkLogRoom } from './log.ts'
 import type { Policy, Succession } from './policy.ts'
 
 /** The head of a queue, topic or space. Its owner sets the policy, and anyone with access hands out keys. */
@@ -30,9 +32,11 @@ export const sharePolicy: Policy = {
   },
 
   async admit(succession, call) {
-    const { current, next, view } = succession
+    const { current, next, frames, view } = succession
     await checkRecords(succession, call)
     checkNodes(view, current && policyIn(current), policyIn(next))
+    const payers = [...(await callerPayers(call)), ...(await ownerPayers(next.owner, call))]
+    await checkLogRoom(payers, totalLength(frames), call)
     await storeExtension(succession, { holder: next.owner })
   },
 

@@ -2,7 +2,7 @@ import { BEARER, type Hold, type Holding } from '#shared/block'
 import { groupBy, only, sum, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
-import { checkLimit } from '#shared/limits'
+import { checkLimit, limits } from '#shared/limits'
 import { blockPlace } from '../../protocol/item.ts'
 import type { Outputs } from '../../protocol/operations.ts'
 import type { Answers } from '../../quorum/answers.ts'
@@ -11,7 +11,7 @@ import { listItems } from '../../quorum/listing.ts'
 import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAccount } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
-import { callerPayers, checkRoom, countWrite, type Payer } from '../quotas.ts'
+import { callerPayers, checkRoom, countWrite, ownerPayers, type Payer } from '../quotas.ts'
 import { openShare, sharePayer } from '../share-access.ts'
 
 export const blockHandlers: HandlersUnder<'blocks'> = {
@@ -25,6 +25,7 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
       const message = `No hold names block ${unheld.handle}. It may have been damaged on its way`
       throw new RingpostError('malformed', message)
     }
+    await checkGuestHolds(named, holdings, call)
     // Holding what is stored already is how mail is taken in and moved, which must always work.
     if (blocks.length > 0) {
       countWrite(payers)
@@ -90,7 +91,28 @@ async function checkStored(view: View, handles: string[]): Promise<void> {
   }
 }
 
-/** Returns the spaces that the holds are charged to. */
+/** Outside a space a guest can store only a large queue value, which its consumer can release. */
+async function checkGuestHolds(blocks: Block[], holdings: Holding[], call: Call): Promise<void> {
+  const { caller } = call
+  const loose = holdings.filter(({ hold }) => !hold.space)
+  if (caller.type !== 'guest' || loose.length === 0) return
+  const { id, operations, quota } = caller.grant
+  const usesQueues = operations.includes('push') || operations.includes('pop')
+  if (!usesQueues || loose.some(({ hold }) => hold.recipient !== BEARER))
+    throw new RingpostError('forbidden', 'A guest can store blocks only in a space or for a queue')
+
+  // Each hold weighs what its block does, and one that is stored already may be of any size.
+  const sizes = new Map(blocks.map(({ handle, bytes }) => [handle, bytes.length]))
+  const handles = loose.flatMap((holding) => holding.handles)
+  const weight = sum(handles.map((handle) => sizes.get(handle) ?? limits.blockBytes))
+  const bounded = { ...quota, bytes: quota.bytes ?? limits.guestBlockBytes }
+  const sent = sum([...sizes.values()])
+  const payer = { id, title: `The grant from ${caller.person.name}`, quota: bounded }
+  // What is sent is charged to a grant with a quota along with the other payers.
+  await checkRoom([payer], quota.bytes === null ? weight : Math.max(0, weight - sent), call)
+}
+
+/** Returns the spaces that the holds are charged to, and their owners. */
 async function checkHolders(holdings: Holding[], verb: string, call: Call): Promise<Payer[]> {
   const { caller } = call
   const payers: Payer[] = []
@@ -105,6 +127,7 @@ async function checkHolders(holdings: Holding[], verb: string, call: Call): Prom
     if (space) {
       const locator = { owner: holder, label: space }
       payers.push(sharePayer(locator, await openShare(locator, ['write'], call)))
+      if (verb === 'take') payers.push(...(await ownerPayers(holder, call)))
     } else if (
       caller.type !== 'guest' ||
       holder !== caller.person.account ||

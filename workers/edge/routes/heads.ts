@@ -12,6 +12,7 @@ import { policyFor } from '../policies/index.ts'
 
 export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
   async 'heads/read'({ heads, allowStale }, call) {
+    call.shares.expect(heads)
     for (const locator of heads) await policyFor(locator).checkReader(locator, call)
     const queries = heads.map((it) => ({ address: addressOf(call.authority, it), known: it.known }))
     const results = await call.ring.run((view) => readHeads(view, queries, allowStale))

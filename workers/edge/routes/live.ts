@@ -4,6 +4,7 @@ import { zip } from '#shared/collections'
 import { CREDENTIAL_SCHEME } from '#shared/credential'
 import { RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
+import { limitError } from '#shared/limits'
 import {
   eventScope,
   PRESENCE_LABEL,
@@ -39,19 +40,23 @@ type Subject = Topic & { isTopic: boolean }
 
 export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
   async 'live/subscribe'({ listener, startPolling, subjects: locators }, call) {
+    call.shares.expect(locators)
     const outcomes: (Subject | Refusal)[] = []
     for (const locator of locators) outcomes.push(await subjectOf(locator, call).catch(refusalOf))
-    const subjects = outcomes.filter((outcome) => 'subject' in outcome)
+    const wanted = outcomes.filter((outcome) => 'subject' in outcome)
 
     // The relay comes first, so that whatever the nodes then report has somewhere to go.
     const state = listening(
       listener,
       call.caller,
-      subjects.map(({ subject }) => subject),
+      wanted.map(({ subject }) => subject),
     )
     const relay = relayOf(listener)
-    if (!(await onRelay(call.relays.call(relay, (it) => it.listen(state, startPolling)))))
-      throw forgotten()
+    const taken = await onRelay(
+      call.relays.call(relay, async (it) => it.listen(state, startPolling)),
+    )
+    if (!taken) throw forgotten()
+    const subjects = wanted.filter(({ subject }) => taken.includes(subject))
     const topics = subjects.filter(({ isTopic }) => isTopic)
     const others = subjects.filter(({ isTopic }) => !isTopic)
     const stored = await call.ring.run((view) =>
@@ -63,7 +68,9 @@ export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
     const faults = new Map(zip([...topics, ...others], stored.flat()))
     const refusals = outcomes.map((it) => {
       if (!('subject' in it)) return it
-      const fault = faults.get(it)
+      const fault = faults.has(it)
+        ? faults.get(it)
+        : limitError('subscriptionsPerAccount', 'The number of subscriptions')
       return fault ? refusalOf(fault) : null
     })
     return { refusals }
@@ -128,11 +135,12 @@ function listening(listener: string, caller: Caller, subjects: string[]): Listen
   const { key, person } = caller
   const until = Date.now() + SUBSCRIPTION_MS
   if (caller.type === 'member') return { listener, key, account: person.account, subjects, until }
-  const { id, expires } = caller.grant
+  const { id, by, expires } = caller.grant
   return {
     listener,
     key,
-    account: `${person.account} ${id}`,
+    account: person.account,
+    grant: { id, device: by.key },
     subjects,
     until: Math.min(until, expires),
   }

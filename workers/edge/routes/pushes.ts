@@ -3,9 +3,10 @@ import { DEAD_TAG, INBOX_LABEL } from '#shared/api/queues'
 import type { Refusal } from '#shared/api/route'
 import { type Batch, checkBatchSignature, readBatch } from '#shared/batch'
 import { groupBy, sum } from '#shared/collections'
-import { RingpostError } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import { checkLimit, limits } from '#shared/limits'
 import { nameOf } from '#shared/names'
+import type { ChargedBatch } from '../../protocol/batch-state.ts'
 import { batchPlace } from '../../protocol/item.ts'
 import { push, queueDepth } from '../../quorum/queues.ts'
 import type { View } from '../../quorum/view.ts'
@@ -15,6 +16,9 @@ import { ENTRY_MAX_AGE_MS } from '../identify.ts'
 import { type OpenQueue, openQueue } from '../queue-access.ts'
 import { callerPayers, checkRoom, countWrite, overQuota } from '../quotas.ts'
 import { asRefusal } from '../refusal.ts'
+
+/** Draining a queue can make dead letters, so they may go this far past a quota. */
+const DEAD_LETTER_HEADROOM_BYTES = 8 * limits.batchBytes
 
 type Push = RequestOf<'queues/push'>['pushes'][number]
 type Checked = OpenQueue & { batch: Batch }
@@ -28,32 +32,47 @@ export async function pushBatches(
   const recipients = inboxes.map(({ queue }) => nameOf(queue.owner))
   await call.directory.lookup(recipients, { maxAge: ENTRY_MAX_AGE_MS, allowStale: true })
 
+  call.shares.expect(pushes.map(({ queue }) => queue))
+
   // The first fills the caches that the others would each go to the nodes for.
   const check = (it: Push): Promise<Checked | Refusal> => checkPush(it, call).catch(asRefusal)
   const outcomes = await Promise.all(pushes.slice(0, 1).map(check))
   outcomes.push(...(await Promise.all(pushes.slice(1).map(check))))
   const checked = outcomes.filter((outcome) => 'batch' in outcome)
 
-  await checkQuotas(checked, call)
+  const chargedTo = await checkQuotas(checked, call)
 
   const overflow = await call.ring.run(async (view) => {
     const refused = await overflowing(view, checked)
+    const accepted = checked.filter((it) => !refused.has(it))
+    const charged = ({ batch }: Checked): ChargedBatch => ({ ...batch, chargedTo })
     await push(
       view,
-      checked.filter((it) => !refused.has(it)),
+      accepted.map((it) => ({ lane: it.lane, batch: charged(it) })),
     )
     return refused
   })
   return { refusals: outcomes.map((it) => ('batch' in it ? (overflow.get(it) ?? null) : it)) }
 }
 
-async function checkQuotas(pushes: Checked[], call: Call): Promise<void> {
-  const adding = pushes.filter(({ lane }) => lane.tag !== DEAD_TAG)
-  if (adding.length === 0) return
+/** Returns the account that the batches are charged to, if it has a quota of bytes. */
+async function checkQuotas(pushes: Checked[], call: Call): Promise<string | undefined> {
+  if (pushes.length === 0) return undefined
   const callers = await callerPayers(call)
-  const queues = new Map(adding.flatMap(({ payer }) => (payer ? [[payer.id, payer] as const] : [])))
-  countWrite([...callers, ...queues.values()])
-  await checkRoom(callers, sum(adding.map(({ batch }) => batch.signed.length)), call)
+  const bytes = sum(pushes.map(({ batch }) => batch.signed.length))
+  if (pushes.some(({ lane }) => lane.tag !== DEAD_TAG)) {
+    const queues = new Map(pushes.flatMap(({ payer }) => (payer ? [[payer.id, payer]] : [])))
+    countWrite([...callers, ...queues.values()])
+    await checkRoom(callers, bytes, call)
+  } else {
+    await checkRoom(callers, bytes, call, DEAD_LETTER_HEADROOM_BYTES).catch((cause: unknown) => {
+      if (!hasCode(cause, 'quota_exceeded')) throw cause
+      // A passing refusal leaves the dead letters in the outbox, and their consumer carries on.
+      throw new RingpostError('rate_limited', cause.message, { cause })
+    })
+  }
+  const [account] = callers
+  return account?.quota.bytes === null ? undefined : account?.id
 }
 
 async function checkPush(it: Push, call: Call): Promise<Checked> {

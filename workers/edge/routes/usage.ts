@@ -6,14 +6,13 @@ import { RingpostError } from '#shared/errors'
 import { readGrant } from '#shared/grant'
 import type { Locator } from '#shared/head'
 import { nameOf } from '#shared/names'
-import { NO_QUOTA } from '#shared/quota'
 import { queueDepth } from '../../quorum/queues.ts'
 import { usageOf } from '../../quorum/usage.ts'
 import { accountOfCaller, checkIsAccount } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
 import { laneOf } from '../queue-access.ts'
 import { accountPayer, type Payer } from '../quotas.ts'
-import { openShare } from '../share-access.ts'
+import { openShare, sharePayer } from '../share-access.ts'
 
 export const usageHandlers: HandlersUnder<'usage'> = {
   async 'usage/read'(request, call) {
@@ -27,9 +26,11 @@ export const usageHandlers: HandlersUnder<'usage'> = {
 }
 
 async function shareUsage(share: Locator, call: Call): Promise<Usage> {
-  const { id, queue, quota = NO_QUOTA } = await openShare(share, ['read', 'write'], call)
+  const policy = await openShare(share, ['read', 'write'], call)
+  const { queue } = policy
+  const { id, quota } = sharePayer(share, policy)
   if (!queue) return { bytes: only(await call.ring.run((view) => usageOf(view, [id]))), quota }
-  const lane = laneOf(call.authority, { ...share, label: `${share.label}/${id}` }, '', queue)
+  const lane = laneOf(call.authority, { ...share, label: `${share.label}/${policy.id}` }, '', queue)
   const { bytes } = await call.ring.run((view) =>
     queueDepth(view, { ...lane, upTo: Number.MAX_SAFE_INTEGER }),
   )
