@@ -8,7 +8,12 @@ const { imports } = JSON.parse(readFileSync('package.json', 'utf8'))
 rmSync('dist', { recursive: true, force: true })
 
 await build({
-  entryPoints: { cli: 'clients/cli/main.ts', sdk: imports['#sdk'], mail: imports['#mail'] },
+  entryPoints: {
+    cli: 'clients/cli/main.ts',
+    sdk: imports['#sdk'],
+    mail: imports['#mail'],
+    gateway: imports['#gateway'],
+  },
   outdir: 'dist',
   bundle: true,
   // The entries share one copy of each class, and what is imported late is still loaded late.

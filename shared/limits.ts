@@ -48,6 +48,8 @@ export const limits = {
   basisEntries: 64,
   nodes: 64,
   messageBytes: 128 * MiB,
+  internetMessageBytes: 32 * MiB,
+  pgpKeyBytes: 64 * KiB,
   recipients: 10_000,
 } as const
 

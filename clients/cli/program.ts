@@ -6,6 +6,7 @@ import { deliveryCommands } from './commands/delivery.ts'
 import { devCommand } from './commands/dev.ts'
 import { deviceCommands } from './commands/device.ts'
 import { domainCommands } from './commands/domain.ts'
+import { gatewayCommands } from './commands/gateway.ts'
 import { grantCommands } from './commands/grant.ts'
 import { groupCommands } from './commands/group.ts'
 import { loginCommands } from './commands/login.ts'
@@ -13,6 +14,7 @@ import { mailCommands } from './commands/mail.ts'
 import { nameCommands } from './commands/name.ts'
 import { outboxCommands } from './commands/outbox.ts'
 import { peerCommands } from './commands/peer.ts'
+import { pgpCommands } from './commands/pgp.ts'
 import { presenceCommands } from './commands/presence.ts'
 import { queueCommands } from './commands/queue.ts'
 import { ringCommands } from './commands/ring.ts'
@@ -36,6 +38,8 @@ const groups: ((program: Command) => void)[] = [
   topicCommands,
   presenceCommands,
   bridgeCommands,
+  gatewayCommands,
+  pgpCommands,
   queueCommands,
   groupCommands,
   nameCommands,

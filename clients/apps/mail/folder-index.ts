@@ -6,6 +6,7 @@ import { Count, parse } from '#shared/schema'
 
 export const INBOX_ID = 'inbox'
 export const SENT_ID = 'sent'
+export const JUNK_ID = 'junk'
 
 /** Every account starts with these. Their ids are fixed, so no lookup is needed to reach one. */
 const standardFolders = ['INBOX', 'Sent', 'Drafts', 'Archive', 'Junk', 'Trash']

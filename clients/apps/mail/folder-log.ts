@@ -4,6 +4,7 @@ import type { LogType } from '#sdk'
 import { toUtf8 } from '#shared/bytes'
 import { Account } from '#shared/names'
 import { Count, Id, parse, Time } from '#shared/schema'
+import { Crossing, KeyOffer } from './delivery/internet.ts'
 import { changeFlags, Flag } from './flags.ts'
 import { claimedWireSize, Manifest } from './manifest.ts'
 import { Summary, wireSizeOf } from './mime/index.ts'
@@ -16,8 +17,10 @@ export const NewEntry = v.object({
   /** Our own header lines, which come before the stored bytes. Empty unless it was delivered. */
   trace: v.string(),
   summary: Summary,
-  /** The verified sender. Null for mail that was imported. */
+  /** The verified sender. Null for mail that was imported, or came from outside. */
   signer: v.nullable(Account),
+  /** Set for mail that a gateway brought in. */
+  outside: v.optional(v.object({ ...Crossing.entries, gateway: Account })),
   /** The recipient list that the sender signed. */
   recipients: v.array(v.string()),
   received: Time,
@@ -34,8 +37,18 @@ export type NewEntry = v.InferOutput<typeof NewEntry>
 const Entry = v.object({ ...NewEntry.entries, uid: Count, modSeq: Count, wireSize: Count })
 export type Entry = v.InferOutput<typeof Entry>
 
+/** What outside mail brought that belongs in another log. `id` is its notice's. */
+const Unsorted = v.object({
+  id: Id,
+  junk: v.optional(NewEntry),
+  offer: v.optional(v.object({ ...KeyOffer.entries, time: Time })),
+})
+type Unsorted = v.InferOutput<typeof Unsorted>
+
 const FolderRecord = v.variant('type', [
-  v.object({ type: v.literal('add'), entry: NewEntry }),
+  v.object({ type: v.literal('add'), entry: NewEntry, unsorted: v.optional(Unsorted) }),
+  v.object({ type: v.literal('junk'), unsorted: Unsorted }),
+  v.object({ type: v.literal('sorted'), ids: v.array(Id) }),
   v.object({
     type: v.literal('flag'),
     uids: v.array(Count),
@@ -58,6 +71,8 @@ export interface FolderState {
   entries: Map<number, Entry>
   /** The folder has been deleted, so mail that was put in it would be lost. */
   closed?: boolean
+  /** Only INBOX has any, and only until the device that took them in has passed them on. */
+  unsorted: Unsorted[]
   /** The UID of each entry that has an origin. */
   origins: Map<string, number>
   /** The UIDs that each of the last few records touched, oldest first. It is never saved. */
@@ -69,6 +84,7 @@ const Saved = v.object({
   uidNext: Count,
   modSeq: Count,
   closed: v.optional(v.boolean()),
+  unsorted: v.optional(v.array(Unsorted)),
 })
 
 /** `uidValidity` stands until a record sets another. */
@@ -81,7 +97,7 @@ export function folderLog(uidValidity: number): LogType<FolderState, FolderRecor
       state.changes.push(apply(state, record))
       if (state.changes.length > 2 * REMEMBERED_CHANGES) state.changes.splice(0, REMEMBERED_CHANGES)
     },
-    save: ({ uidValidity, uidNext, modSeq, closed }) => ({ uidValidity, uidNext, modSeq, closed }),
+    save: ({ entries: _entries, origins: _origins, changes: _changes, ...saved }) => saved,
     load: (saved) => stateOf(parse(Saved, saved, 'the folder')),
     bulk: {
       item: Entry,
@@ -99,7 +115,8 @@ export function changedSince(state: FolderState, modSeq: number): number[] | nul
 }
 
 function stateOf(saved: v.InferOutput<typeof Saved>): FolderState {
-  return { ...saved, entries: new Map(), origins: new Map(), changes: [] }
+  const unsorted = saved.unsorted ?? []
+  return { ...saved, unsorted, entries: new Map(), origins: new Map(), changes: [] }
 }
 
 function insert({ entries, origins }: FolderState, entry: Entry): void {
@@ -125,8 +142,15 @@ function apply(state: FolderState, record: FolderRecord): number[] {
       const uid = state.uidNext++
       const wireSize = wireSizeOf(toUtf8(entry.trace)) + claimedWireSize(entry.manifest)
       insert(state, { ...entry, uid, modSeq, wireSize })
+      if (record.unsorted) state.unsorted = [...state.unsorted, record.unsorted]
       return [uid]
     }
+    case 'junk':
+      state.unsorted = [...state.unsorted, record.unsorted]
+      return []
+    case 'sorted':
+      state.unsorted = state.unsorted.filter(({ id }) => !record.ids.includes(id))
+      return []
     case 'flag':
       for (const uid of record.uids) {
         const entry = state.entries.get(uid)

@@ -1,4 +1,5 @@
 export { failuresOf } from './delivery/outgoing.ts'
+export type { Route } from './delivery/routes.ts'
 export type { PendingMail } from './delivery/tracker.ts'
 export type { FlagMode } from './flags.ts'
 export type { Addition, Folder } from './folder.ts'
@@ -20,6 +21,8 @@ export {
   toWire,
   wireSizeOf,
 } from './mime/index.ts'
+export { autocryptOf } from './pgp/autocrypt.ts'
+export type { PgpKey, PgpKeys } from './pgp/keys.ts'
 export {
   type Criterion,
   FolderSearch,

@@ -2,9 +2,10 @@
 import * as v from 'valibot'
 import type { Caution, Notice, Reference } from '#sdk'
 import { parse } from '#shared/schema'
-import type { FolderRecord } from './folder-log.ts'
+import { Crossing, isJunk, KeyOffer } from './delivery/internet.ts'
+import type { FolderRecord, NewEntry } from './folder-log.ts'
 import { checkManifest, Manifest } from './manifest.ts'
-import { traceLines } from './message.ts'
+import { outsideTraceLines, traceLines } from './message.ts'
 import { Summary } from './mime/index.ts'
 
 export const MAIL_KIND = 'mail'
@@ -15,6 +16,9 @@ export const Letter = v.object({
   summary: Summary,
   /** So that our trace lines end as the message's own lines do. */
   lineBreak: v.picklist(['\r\n', '\n']),
+  /** These two are believed of a gateway alone. */
+  crossing: v.optional(Crossing),
+  offer: v.optional(KeyOffer),
 })
 export type Letter = v.InferOutput<typeof Letter>
 
@@ -24,6 +28,10 @@ const cautionFlags: Record<Caution, string> = {
   'removed-device': '$RemovedDevice',
 }
 
+const OUTSIDE_FLAG = '$Outside'
+/** For what a gateway writes itself, which is a report. */
+const NO_CROSSING: Crossing = { returnPath: '', checks: null }
+
 export function letterOf(
   { sources, ...layout }: Manifest,
   summary: Summary,
@@ -32,15 +40,36 @@ export function letterOf(
   return { content: { ...layout, summary, lineBreak }, references: sources }
 }
 
+/** The signer's verified role decides whether mail is from outside. Nothing in the notice does. */
 export function recordFor(notice: Notice, recipient: string): FolderRecord {
-  const { summary, lineBreak, ...layout } = parse(Letter, notice.content, 'the mail')
+  const letter = parse(Letter, notice.content, 'the mail')
+  const { summary, lineBreak, crossing = NO_CROSSING, offer, ...layout } = letter
   const manifest = { ...layout, sources: notice.references }
   checkManifest(manifest)
-  const { sender: signer, recipients, id: hold, arrived: received } = notice
-  const trace = traceLines(notice, recipient, lineBreak)
+  const { sender, recipients, id, arrived: received } = notice
   const flags = notice.cautions.map((caution) => cautionFlags[caution])
-  return {
-    type: 'add',
-    entry: { manifest, trace, summary, signer, recipients, received, flags, hold },
+  const common = { manifest, summary, recipients, received, flags, hold: id }
+  if (notice.role === 'member') {
+    const trace = traceLines(notice, recipient, lineBreak)
+    return { type: 'add', entry: { ...common, trace, signer: sender } }
   }
+
+  const entry: NewEntry = {
+    ...common,
+    trace: outsideTraceLines(notice, crossing, recipient, lineBreak),
+    signer: null,
+    outside: { ...crossing, gateway: sender },
+    flags: [...flags, OUTSIDE_FLAG],
+  }
+  if (isJunk(crossing)) return { type: 'junk', unsorted: { id, junk: entry } }
+  if (!offer || notice.cautions.length > 0) return { type: 'add', entry }
+  const time = Math.min(summary.date ?? received, received)
+  return { type: 'add', entry, unsorted: { id, offer: { ...offer, time } } }
+}
+
+/** Who a gateway's mail says that it is from, in its header and on its envelope. */
+export function outsideSendersOf({ role, content }: Pick<Notice, 'role' | 'content'>): string[] {
+  if (role === 'member') return []
+  const { summary, crossing } = parse(Letter, content, 'the mail')
+  return [summary.from?.address, crossing?.returnPath].flatMap((it) => it?.toLowerCase() ?? [])
 }

@@ -7,18 +7,21 @@ import {
   type SetAside,
   type Taken,
 } from '#sdk'
-import { hasCode } from '#shared/errors'
+import { hasCode, isTransient } from '#shared/errors'
 import { MINUTE } from '#shared/limits'
 import { domainOf, fullName } from '#shared/names'
 import { arrivalsIn } from './delivery/arrivals.ts'
+import { plan, type Route, routesOf } from './delivery/routes.ts'
+import { sortOutsideMail } from './delivery/sorting.ts'
 import { type PendingMail, Tracker } from './delivery/tracker.ts'
 import { Folder } from './folder.ts'
 import { INBOX_ID } from './folder-index.ts'
 import type { FolderRecord, FolderState } from './folder-log.ts'
 import { Folders } from './folders.ts'
-import { MAIL_KIND, recordFor } from './letter.ts'
+import { MAIL_KIND, outsideSendersOf, recordFor } from './letter.ts'
 import type { Message } from './message.ts'
 import { compose, type Draft, type Mailbox } from './mime/index.ts'
+import { PgpKeys } from './pgp/keys.ts'
 import { Sender, type SendOptions } from './sender.ts'
 
 const REVIEW_EVERY_MS = 10 * MINUTE
@@ -41,6 +44,7 @@ export interface NewMail extends Omit<Draft, 'from' | 'to' | 'cc' | 'bcc'> {
 export class Mail {
   readonly folders: Folders
   readonly inbox: Folder
+  readonly pgp: PgpKeys
   readonly #ringpost: Ringpost
   readonly #tracker: Tracker
   readonly #sender: Sender
@@ -49,6 +53,7 @@ export class Mail {
   constructor(ringpost: Ringpost) {
     this.folders = new Folders(ringpost)
     this.inbox = new Folder(ringpost, INBOX_ID)
+    this.pgp = new PgpKeys(ringpost)
     this.#ringpost = ringpost
     this.#tracker = new Tracker(ringpost)
     this.#sender = new Sender(ringpost, this.#tracker)
@@ -77,9 +82,10 @@ export class Mail {
     return this.#sender.forward(envelopeOf(draft), original, draft, options)
   }
 
-  /** Moves new mail from the ring's queue into INBOX, exactly once across devices and crashes. */
+  /** Moves new mail from the ring's queue into INBOX or Junk, exactly once across devices and crashes. */
   async takeIn(): Promise<Taken> {
-    const take = (): Promise<Taken> => this.#ringpost.inbox.take(MAIL_KIND, this.#intake())
+    const take = (): Promise<Taken> =>
+      this.#sorted(this.#ringpost.inbox.take(MAIL_KIND, this.#intake()))
     const first = await take()
     if (!(await this.#review())) return first
     const returned = await take()
@@ -106,7 +112,7 @@ export class Mail {
   }
 
   retrySetAside(): Promise<Taken> {
-    return this.#ringpost.inbox.retry(MAIL_KIND, this.#intake())
+    return this.#sorted(this.#ringpost.inbox.retry(MAIL_KIND, this.#intake()))
   }
 
   /**
@@ -116,14 +122,27 @@ export class Mail {
   watch({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<Message> {
     const feed = async (signal: AbortSignal): Promise<void> => {
       const takes = this.#ringpost.inbox.watch(MAIL_KIND, this.#intake(), { signal })
-      for await (const _ of takes) await this.#review()
+      for await (const _ of takes) {
+        await sortOutsideMail(this.#ringpost, this.inbox).catch((error: unknown) => {
+          if (!isTransient(error)) throw error
+          this.#ringpost.warn(error)
+        })
+        await this.#review()
+      }
     }
     return arrivalsIn(this.inbox, feed, signal)
   }
 
   /** Throws what a send to `address` would, such as `unknown_name`. In an outage it resolves. */
   async checkRecipient(address: string): Promise<void> {
-    await this.#ringpost.notices.address([address])
+    await plan(this.#ringpost, [address])
+  }
+
+  /** Who a send to these addresses would reach, and who could read it on the way. It sends nothing. */
+  async routes(addresses: readonly string[]): Promise<Route[]> {
+    const { to, exits } = await plan(this.#ringpost, addresses)
+    if (to.audience && exits) return routesOf({ audience: to.audience, exits })
+    throw new RingpostError('unavailable', "The ring can't be asked where these addresses are")
   }
 
   /** Whether `address` is this account's name, or an alias that leads to it. */
@@ -152,9 +171,19 @@ export class Mail {
     }
   }
 
+  async #sorted(taking: Promise<Taken>): Promise<Taken> {
+    const taken = await taking
+    await sortOutsideMail(this.#ringpost, this.inbox)
+    return taken
+  }
+
   #intake(): Intake<FolderState, FolderRecord> {
     const { name } = this.#ringpost
-    return { into: this.inbox.log, record: (notice) => recordFor(notice, name) }
+    return {
+      into: this.inbox.log,
+      record: (notice) => recordFor(notice, name),
+      onBehalfOf: outsideSendersOf,
+    }
   }
 
   #draft({ from, to, cc = [], bcc = [], ...rest }: NewMail): Draft {

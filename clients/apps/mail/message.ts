@@ -1,6 +1,7 @@
 import type { Caution, Notice } from '#sdk'
 import { toUtf8 } from '#shared/bytes'
-import { nameOf } from '#shared/names'
+import { domainOf, nameOf } from '#shared/names'
+import type { Crossing } from './delivery/internet.ts'
 import type { Entry } from './folder-log.ts'
 import { sizeOf } from './manifest.ts'
 import type { LineBreak, Mailbox, Summary } from './mime/index.ts'
@@ -8,8 +9,10 @@ import type { LineBreak, Mailbox, Summary } from './mime/index.ts'
 /** A message as a list shows it. Its header fields say only what its sender claims. */
 export interface Message extends Summary {
   uid: number
-  /** The name whose key signed it. Null for mail that was imported. */
+  /** The name whose key signed it. Null for mail that was imported, or came from outside. */
   signer: string | null
+  /** Set if it crossed the Internet unencrypted. Show that: `sender` is then only a claim. */
+  outside: (Crossing & { gateway: string }) | null
   /** Who to show as the sender: `from` if the signer owns that address, and otherwise the signer. */
   sender: Mailbox | null
   /** Why the signature meant less than usual when the message was taken in. */
@@ -31,20 +34,42 @@ export function messageOf(entry: Entry): Message {
   const size = toUtf8(trace).length + sizeOf(manifest)
   const cautions = (/^Ringpost-Signer: \S+ \((.+)\)/.exec(trace)?.[1]?.split(' ') ??
     []) as Caution[]
-  return { ...summary, uid, signer, sender, cautions, recipients, received, size, flags, modSeq }
+  const outside = entry.outside
+    ? { ...entry.outside, gateway: nameOf(entry.outside.gateway) }
+    : null
+  const origin = { signer, outside, sender, cautions }
+  return { ...summary, ...origin, uid, recipients, received, size, flags, modSeq }
 }
 
 /** These come first in a delivered message, so any like them further down are the sender's own. */
-export function traceLines(
-  { sender, arrived, cautions }: Notice,
+export function traceLines(notice: Notice, recipient: string, lineBreak: LineBreak): string {
+  return [signerLine(nameOf(notice.sender), notice), receivedLine(notice, recipient), ''].join(
+    lineBreak,
+  )
+}
+
+export function outsideTraceLines(
+  notice: Notice,
+  { returnPath, checks }: Crossing,
   recipient: string,
   lineBreak: LineBreak,
 ): string {
-  const date = new Date(arrived).toUTCString().replace('GMT', '+0000')
-  const comment = cautions.length > 0 ? ` (${cautions.join(' ')})` : ''
+  const results = checks ? `spf=${checks.spf}; dkim=${checks.dkim}; dmarc=${checks.dmarc}` : 'none'
   return [
-    `Ringpost-Signer: ${nameOf(sender)}${comment}`,
-    `Received: by Ringpost for <${recipient}>; ${date}`,
+    signerLine('none', notice),
+    `Ringpost-Outside: crossed the Internet unencrypted, to ${nameOf(notice.sender)}`,
+    `Return-Path: <${returnPath}>`,
+    `Authentication-Results: ${domainOf(notice.sender)}; ${results}`,
+    receivedLine(notice, recipient),
     '',
   ].join(lineBreak)
+}
+
+function signerLine(signer: string, { cautions }: Notice): string {
+  return `Ringpost-Signer: ${signer}${cautions.length > 0 ? ` (${cautions.join(' ')})` : ''}`
+}
+
+function receivedLine({ arrived }: Notice, recipient: string): string {
+  const date = new Date(arrived).toUTCString().replace('GMT', '+0000')
+  return `Received: by Ringpost for <${recipient}>; ${date}`
 }

@@ -2,6 +2,7 @@ import type { Job, JobType, OutboxItem, ProgressOptions, Ringpost } from '#sdk'
 import { concatBytes } from '#shared/bytes'
 import { checkLimit } from '#shared/limits'
 import { Delivery, Outgoing } from './delivery/outgoing.ts'
+import { plan } from './delivery/routes.ts'
 import type { Tracker } from './delivery/tracker.ts'
 import { Folder } from './folder.ts'
 import { SENT_ID } from './folder-index.ts'
@@ -82,8 +83,8 @@ export class Sender {
     const { notices } = this.#ringpost
     const prepare = async (job: Job<Outgoing>): Promise<Outgoing> => {
       // The logs are read meanwhile, so that writing each later takes a single request.
-      const [to, returnTo] = await Promise.all([
-        notices.address(typed),
+      const [{ to, exits }, returnTo] = await Promise.all([
+        plan(this.#ringpost, typed),
         options.returnTo === undefined ? null : notices.address([options.returnTo]),
         this.#sent.log.prepare(),
         this.#tracker.log.prepare(),
@@ -92,7 +93,7 @@ export class Sender {
       const open = openRecipients(outline)
       const shown = to.addresses.filter((address) => open.has(address.toLowerCase()))
       const about = { summary: await summarize(outline), lineBreak: lineBreakOf(outline) }
-      return { ...(await stage(job)), ...about, to, returnTo, shown, accepted: Date.now() }
+      return { ...(await stage(job)), ...about, to, exits, returnTo, shown, accepted: Date.now() }
     }
     return this.#jobs.submit(prepare, { onProgress: options.onProgress })
   }

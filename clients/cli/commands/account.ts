@@ -19,6 +19,7 @@ export function accountCommands(program: Command): void {
     .description('print a one-time code with which someone can claim a name')
     .argument('<name>')
     .option('--expires <time>', 'how long the code works, such as 12h (default: 7d)', duration)
+    .option('--gateway', "for the account that carries the domain's Internet mail")
     .option('--reissue', 'for someone who lost every device and the phrase: deletes their account')
     .option(...jsonOption)
     .action(invite)
@@ -57,11 +58,16 @@ async function init(
 
 async function invite(
   name: string,
-  options: JsonOption & { expires?: number; reissue?: boolean },
+  options: JsonOption & { expires?: number; reissue?: boolean; gateway?: boolean },
   command: Command,
 ): Promise<void> {
   const ringpost = await connectAdmin(command)
-  const code = await ringpost.invite(name, { validFor: options.expires, reissue: options.reissue })
+  const { expires: validFor, reissue, gateway } = options
+  const code = await ringpost.invite(name, {
+    validFor,
+    reissue,
+    role: gateway ? 'gateway' : 'member',
+  })
   printResult(options, { code }, () => code)
   note('Pass this on privately. It works once, with `ringpost join CODE`.')
 }

@@ -12,6 +12,7 @@ export function messageJson(message: Message): object {
     size,
     flags,
     signer,
+    outside: message.outside,
     sender: sender && formatMailbox(sender),
     to: to.map(formatMailbox),
     cc: cc.map(formatMailbox),
@@ -23,11 +24,11 @@ export function messageJson(message: Message): object {
 
 export function formatList(messages: readonly Message[]): string {
   if (messages.length === 0) return ''
-  const rows = messages.map(({ uid, date, received, sender, size, flags, subject }) => [
+  const rows = messages.map(({ uid, date, received, sender, outside, size, flags, subject }) => [
     uid,
     formatTime(date ?? received),
     // Anyone can choose any display name, so the address is what tells who it was.
-    sender?.address || sender?.name || '(unknown)',
+    (outside ? '(outside) ' : '') + (sender?.address || sender?.name || '(unknown)'),
     formatBytes(size),
     flags.join(' '),
     subject,
@@ -37,11 +38,12 @@ export function formatList(messages: readonly Message[]): string {
 
 /** The text comes last, so it can't pass itself off as any of the fields. */
 export function formatMessage(message: Message, { text, attachments }: Content): string {
-  const { from, sender, signer, to, cc, date, received, subject, flags } = message
+  const { from, sender, signer, outside, to, cc, date, received, subject, flags } = message
   const claim = from && from.address !== sender?.address ? formatMailbox(from) : ''
   const fields = [
     ['From', sender ? formatMailbox(sender) : '(unknown)'],
     ['Signed by', signer ?? 'nobody, so the sender is not verified'],
+    ['Outside', outside && `it crossed the Internet unencrypted (${formatChecks(outside)})`],
     ['Claims to be', claim && `${claim} (not verified)`],
     ['To', to.map(formatMailbox).join(', ')],
     ['Cc', cc.map(formatMailbox).join(', ')],
@@ -55,6 +57,12 @@ export function formatMessage(message: Message, { text, attachments }: Content):
   ]
   const header = fields.flatMap(([name, value]) => (value ? [`${name}: ${oneLine(value)}`] : []))
   return [...header, '', text].join('\n').trimEnd()
+}
+
+function formatChecks({ checks }: NonNullable<Message['outside']>): string {
+  return checks
+    ? `SPF ${checks.spf}, DKIM ${checks.dkim}, DMARC ${checks.dmarc}`
+    : 'not checked here'
 }
 
 function formatMailbox({ name, address }: Mailbox): string {

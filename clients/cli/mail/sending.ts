@@ -6,7 +6,15 @@ import { commaList, each } from '../arguments.ts'
 import { connect, reportWaiting } from '../client.ts'
 import { UsageError } from '../errors.ts'
 import { charset, decodeText, readInput } from '../input.ts'
-import { type JsonOption, jsonOption, note, printJson, warn } from '../output.ts'
+import {
+  type JsonOption,
+  jsonOption,
+  note,
+  printJson,
+  printResult,
+  table,
+  warn,
+} from '../output.ts'
 import { type FolderOptions, folderOption, uidArgument } from './options.ts'
 
 const CR = 0x0d
@@ -37,6 +45,16 @@ export function sendingCommands(mail: Command): void {
     .argument(...uidArgument)
     .option(...folderOption)
     .action(forward)
+
+  mail
+    .command('route')
+    .description('show, without sending, who would get mail end-to-end, with OpenPGP or plain')
+    .argument('<address...>')
+    .option(...jsonOption)
+    .action(async (addresses: string[], options: JsonOption, command: Command) => {
+      const routes = await (await connect(command)).mail.routes(addresses)
+      printResult(options, routes, () => table(routes.map((it) => [it.address, it.protection])))
+    })
 }
 
 export const showProgress: ProgressOptions['onProgress'] = ({ done, total }) => {

@@ -5,6 +5,7 @@ import { fullName, nameOf } from '#shared/names'
 import { type EntryInfo, infoOf } from '../directory/entry-info.ts'
 import { existing } from '../directory/names.ts'
 import type { Log } from '../log/log.ts'
+import { whyMissing } from '../notices/outside.ts'
 import type { Session } from '../session.ts'
 import {
   type ContactRecord,
@@ -57,8 +58,13 @@ export class Contacts {
   async block(typed: string): Promise<void> {
     const name = this.#full(typed)
     const entry = await this.#lookUp(name)
+    const [missing] = await whyMissing(this.#session, entry ? [] : [name], new Map())
     // A name that has been deleted may still have mail waiting.
-    if (entry?.type !== 'deleted' && existing(name, entry).type !== 'person') {
+    if (
+      missing?.cause !== 'outside' &&
+      entry?.type !== 'deleted' &&
+      existing(name, entry).type !== 'person'
+    ) {
       throw new RingpostError(
         'malformed',
         `${name} is a list or an alias. Block the signer instead`,

@@ -8,7 +8,7 @@ import {
 import { Rights } from '#shared/directory/rights'
 import { RingpostError } from '#shared/errors'
 import { DAY } from '#shared/limits'
-import { domainOf, fullName } from '#shared/names'
+import { accountOf, domainOf, fullName } from '#shared/names'
 import { randomKey } from '../crypto/derive.ts'
 import { Signer } from '../crypto/signer.ts'
 import { basisFor, changeEntry } from '../directory/editor.ts'
@@ -19,12 +19,13 @@ import { formatCode, type InviteCode } from './invite-code.ts'
 export interface InviteOptions {
   /** How long the code works, in milliseconds. Default 7 days. */
   validFor?: number
+  /** A `gateway` becomes the one through which its domain sends to the Internet. */
   role?: Role
   /** For someone who has lost every device and the phrase: deletes the account, with all its mail. */
   reissue?: boolean
 }
 
-/** Returns a one-time code for a name. Issuing it leaves no record in the ring. */
+/** Returns a one-time code for a name. Issuing a member's leaves no record in the ring. */
 export async function invite(
   session: Session,
   typed: string,
@@ -59,6 +60,7 @@ export async function invite(
     entryScope('invite', organisation.authority, name),
     body,
   )
+  if (role === 'gateway') await appointGateway(session, accountOf(name, body.generation))
   const code: InviteCode = {
     organisation,
     invite: signed,
@@ -66,6 +68,21 @@ export async function invite(
     secret: role === 'member' ? secret : null,
   }
   return formatCode('invite', code)
+}
+
+/** Senders find it in the registry, which only the domain's owners and the admin can sign for. */
+async function appointGateway(session: Session, account: string): Promise<void> {
+  const registry = registryOf(account)
+  await changeEntry(session, registry, (entry) =>
+    entry && entry.type !== 'deleted'
+      ? null
+      : { type: 'create-group', members: [], owners: [], friends: [] },
+  )
+  await changeEntry(session, registry, () => ({
+    type: 'set-attribute',
+    key: 'gateway',
+    value: account,
+  }))
 }
 
 /** The authority, or else this account if it is an owner of the domain. */

@@ -1,7 +1,7 @@
 /** From the addresses that a sender gives to the accounts that get a copy. */
 import * as v from 'valibot'
 import { unique, zip } from '#shared/collections'
-import { Member, registryOf } from '#shared/directory/change'
+import { Member } from '#shared/directory/change'
 import {
   type Closure,
   closureOf,
@@ -17,7 +17,7 @@ import { isNewHolder, Pin, pinOf } from '../contacts/contact-log.ts'
 import type { RingAccess } from '../peers/rings.ts'
 import type { Session } from '../session.ts'
 import { Failure, refusalAt } from './failure.ts'
-import { routeOutside } from './outside.ts'
+import { whyMissing } from './outside.ts'
 
 /** For walking entries again that have just been read. */
 const CACHED = { maxAge: Number.POSITIVE_INFINITY }
@@ -121,7 +121,7 @@ async function expandEverywhere(
     ...addresses.filter((it) => !names.includes(it)),
     ...parts.flatMap(({ unknown }) => unknown),
   ]
-  const failures = await missing(session, nowhere)
+  const failures = await whyMissing(session, nowhere, pins)
   return [...parts, { ...NOBODY, failures, mistakes: failures }]
 }
 
@@ -205,24 +205,6 @@ async function expandIn(directory: Lookup, names: string[], pins: Pins): Promise
     met: given.map(pinOf),
     onward: closure.outside,
   }
-}
-
-/** An unknown name in a domain that has a ring is never taken for an outside address. */
-async function missing(session: Session, addresses: string[]): Promise<Failure[]> {
-  const { directory, organisation, domain } = session
-  const ours = new Set([organisation.domain, domain].map((it) => registryOf(`@${it}`)))
-  const isOurs = (address: string): boolean => ours.has(registryOf(address.toLowerCase()))
-  const others = unique(addresses.filter((it) => !isOurs(it)).map((it) => it.toLowerCase()))
-  const asked = [...others, ...others.map(registryOf)].filter((it) => v.is(Name, it))
-  for (const [name, entry] of zip(asked, await directory.lookup(asked, { maxAge: 0 }))) {
-    // A registry that has been deleted is a pin that the admin took away.
-    if (entry && !(entry.type === 'deleted' && name === registryOf(name)))
-      ours.add(registryOf(name))
-  }
-  return [
-    ...addresses.filter(isOurs).map((address): Failure => ({ address, cause: 'unknown' })),
-    ...routeOutside(addresses.filter((it) => !isOurs(it))).failures,
-  ]
 }
 
 function failuresIn({ unreachable }: Closure): Failure[] {

@@ -18,12 +18,14 @@ export const Failure = v.object({
     'outside',
     'expired',
     'refused',
+    'unsent',
+    'bounced',
   ]),
   /** Set if the notice was on its way to this account, and so may hold data for it. */
   account: v.optional(Account),
   /** Set for a bad name inside a list: the group or alias that names it. */
   list: v.optional(Account),
-  /** The edge's own words, for a refusal. */
+  /** The edge's or a mail server's own words, or why a gateway would not send. */
   detail: v.optional(v.string()),
 })
 export type Failure = v.InferOutput<typeof Failure>
@@ -37,8 +39,10 @@ export function explainFailure({ address, cause, list, detail }: Failure): strin
     suspended: `${address} is suspended`,
     empty: `The list ${address} has nobody who can be reached`,
     outside: `${address} is outside the organisation, and no gateway is set up`,
-    expired: `The inbox of ${address} could not be reached in time`,
+    expired: `The inbox of ${address} could not be reached in time${detail ? `: ${detail}` : ''}`,
     refused: `The inbox of ${address} refused it: ${detail}`,
+    unsent: `Nothing was sent to ${address}: ${detail}`,
+    bounced: `The mail server for ${address} refused it: ${detail}`,
   }[cause]
 }
 

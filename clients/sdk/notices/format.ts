@@ -6,7 +6,7 @@ import { Author } from '#shared/author'
 import { type Batch, type BatchBody, batchScope, checkBatchSignature } from '#shared/batch'
 import { randomId } from '#shared/bytes'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
-import type { UserKey } from '#shared/directory/change'
+import type { Role, UserKey } from '#shared/directory/change'
 import type { Person } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { derivedId } from '#shared/hash'
@@ -46,6 +46,8 @@ export interface Notice extends Message {
   id: string
   /** The verified account of the sender. */
   sender: string
+  /** A gateway signs what strangers wrote, so its notices vouch for nobody. */
+  role: Role
   by: Author
   /** When it reached the inbox. Unlike `time`, the edge checked this against its clock. */
   arrived: number
@@ -97,7 +99,7 @@ export async function openNotice(
 ): Promise<Omit<Notice, 'cautions'>> {
   const { authority, identity, directory } = session
   await checkBatchSignature(authority, addressOf(authority, inboxOf(identity.account)), batch)
-  const { account: sender } = await from.directory.author(batch.by)
+  const { account: sender, role } = await from.directory.author(batch.by)
   // The scope names the sender, so nobody can pass off another's sealed notice as their own.
   const scope = noticeScope(authority, kind, sender, identity.account)
   const { key, sealed } = decodeVersioned(Envelope, batch.sealed, 'the notice')
@@ -108,7 +110,7 @@ export async function openNotice(
     throw new RingpostError('bad_signature', 'The notice names another sender or recipient')
   }
   const id = derivedId('notice', sender, message.postmark)
-  return { ...message, id, sender, by: batch.by, arrived: batch.time }
+  return { ...message, id, sender, role, by: batch.by, arrived: batch.time }
 }
 
 function noticeScope(authority: string, kind: string, sender: string, recipient: string): Scope {

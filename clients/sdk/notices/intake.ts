@@ -44,6 +44,8 @@ export interface Intake<State, Record> {
    * have the notice set aside.
    */
   record(notice: Notice): Record
+  /** Addresses besides the signer's by which a notice can be blocked. */
+  onBehalfOf?(notice: Omit<Notice, 'cautions'>): string[]
 }
 
 export interface Taken {
@@ -97,7 +99,7 @@ async function takeFrom<State, Record>(
   from: RingAccess,
   kind: string,
   batches: Batch[],
-  { into, record }: Intake<State, Record>,
+  { into, record, onBehalfOf }: Intake<State, Record>,
 ): Promise<Outcome> {
   const { identity, organisation } = session
   const [{ pins, blocked }] = await Promise.all([
@@ -112,7 +114,7 @@ async function takeFrom<State, Record>(
     const isBlocked = blocked.has(nameOf(batch.by.account ?? ''))
     try {
       const signed = await openNotice(session, kind, batch, from)
-      if (isBlocked) {
+      if (isBlocked || onBehalfOf?.(signed).some((address) => blocked.has(address))) {
         unwanted.push(signed)
         continue
       }

@@ -18,6 +18,7 @@ import type { Holding } from '../store/store.ts'
 import { Audience, addressFrom, expand } from './audience.ts'
 import { explainFailure, type Failure, lossOf, peersAway, refusalOf } from './failure.ts'
 import { Message } from './format.ts'
+import { type Opening, openingOf } from './opening.ts'
 import { type Pushed, pushNotice } from './push.ts'
 
 export interface NewNotice {
@@ -72,8 +73,11 @@ export class Notices {
     })
   }
 
-  /** Expands lists. Throws `unknown_name` or `identity_changed`, unless the ring can't be asked. */
-  async address(typed: readonly string[]): Promise<Addressing> {
+  /**
+   * Expands lists. Throws `unknown_name` or `identity_changed`, unless the ring can't be asked. With
+   * `outside`, an address that is in no ring is left among the failures, for the caller to route.
+   */
+  async address(typed: readonly string[], { outside = false } = {}): Promise<Addressing> {
     const addresses = unique(typed.map((it) => addressFrom(it, this.#session.domain)))
     if (addresses.length === 0) throw new RingpostError('malformed', 'There is no recipient')
     checkLimit('recipients', addresses.length, 'The number of recipients')
@@ -81,7 +85,8 @@ export class Notices {
     const reading = contacts.read().then(({ pins }) => pins)
     try {
       const { mistakes, ...audience } = await expand(this.#session, addresses, reading)
-      if (mistakes.length > 0) throw refusalOf(mistakes)
+      const fatal = mistakes.filter(({ cause }) => !outside || cause !== 'outside')
+      if (fatal.length > 0) throw refusalOf(fatal)
       return { addresses, audience, pins: [] }
     } catch (error) {
       if (!isTransient(error)) throw error
@@ -100,6 +105,11 @@ export class Notices {
       .then((state) => new Map([...state.pins, ...byName(pins)]))
     const { mistakes: _, ...found } = await expand(this.#session, addresses, reading)
     return found
+  }
+
+  /** For a gateway: whom outside mail to one of our names reaches. Throws `unknown_name` if nobody. */
+  openTo(address: string): Promise<Opening> {
+    return openingOf(this.#session, address)
   }
 
   /** Tries the deferred addresses again. The result has only those who are not in `audience` yet. */

@@ -25,6 +25,8 @@ const statusCodes: Record<Failure['cause'], string> = {
   outside: '5.4.4',
   expired: '4.4.7',
   refused: '5.0.0',
+  unsent: '5.7.0',
+  bounced: '5.0.0',
 }
 
 /** With `enclose`, the original belongs between `before` and `after`. */
@@ -71,15 +73,17 @@ function wordingOf({ reader, from, original }: Bounce): { subject: string; openi
 }
 
 function statusFields(failure: Failure): Record<string, string> {
-  const { address, cause } = failure
+  const { address, cause, detail = '' } = failure
+  const reply = cause === 'bounced' ? /^5\d\d[ -](5\.\d{1,3}\.\d{1,3}\b)?/.exec(detail) : null
+  const diagnostic = reply ? `smtp; ${detail}` : `X-Ringpost; ${explainFailure(failure)}`
   const isAscii = /^[ -~]*$/.test(address)
   return {
     'Final-Recipient': isAscii
       ? `rfc822; ${address}`
       : `utf-8; ${escaped(address, /[^!-~]|[\\+=]/gu)}`,
     Action: 'failed',
-    Status: statusCodes[cause],
-    'Diagnostic-Code': `X-Ringpost; ${escaped(explainFailure(failure), /[^ -~]/gu)}`,
+    Status: reply?.[1] ?? statusCodes[cause],
+    'Diagnostic-Code': escaped(diagnostic, /[^ -~]/gu),
   }
 }
 

@@ -9,7 +9,9 @@ import { type Folder, holdingOf } from '../folder.ts'
 import type { NewEntry } from '../folder-log.ts'
 import { Letter, letterOf, MAIL_KIND } from '../letter.ts'
 import { Manifest } from '../manifest.ts'
+import { Handover } from './handover.ts'
 import { heldBy } from './returns.ts'
+import { addressesOf, Exit, route } from './routes.ts'
 import type { Tracker } from './tracker.ts'
 import type { Dispatch } from './tracking.ts'
 
@@ -20,6 +22,8 @@ export const Outgoing = v.object({
   manifest: Manifest,
   shareable: v.optional(Manifest),
   to: Addressing,
+  /** Once an outside address is here, it is no longer among the audience's failures. */
+  exits: v.optional(v.array(Exit)),
   returnTo: v.nullable(Addressing),
   /** The addresses that recipients may see. */
   shown: v.array(v.string()),
@@ -70,6 +74,7 @@ export class Delivery {
     const results = await Promise.allSettled([
       this.#notify(dispatch, tracking),
       tracking,
+      this.#handOver(dispatch),
       sent.log.appendOnce([{ id: this.#job.id, record: { type: 'add', entry } }]),
       notices.pin(audience),
     ])
@@ -78,13 +83,20 @@ export class Delivery {
     if (audience.deferred.length > 0) throw notices.stillDeferred(audience)
   }
 
+  async #handOver(dispatch: Dispatch): Promise<void> {
+    const { ringpost, tracker } = this.#services
+    const { exits = [], shown } = this.#outgoing
+    for (const exit of exits) await new Handover(ringpost, tracker, dispatch, exit).run(shown)
+  }
+
   /** Adds the recipients in peers' rings that were out of reach on an earlier run. */
   async #resumeDeferred(): Promise<void> {
     const { ringpost, tracker } = this.#services
     const { notices, store } = ringpost
-    const { to, progress } = this.#outgoing
+    const { to, progress, exits = [] } = this.#outgoing
     if (!progress || !to.audience?.deferred.length) return
-    const found = await notices.resume(to.audience)
+    const routing = await route(ringpost, await notices.resume(to.audience), exits)
+    const found = routing.audience
     const deferred = this.#isOverdue() ? [] : found.deferred
     const settled = to.audience.deferred.filter((it) => !deferred.includes(it))
     if (settled.length === 0) return
@@ -99,6 +111,7 @@ export class Delivery {
     await tracker.track(dispatch, failures, settled.join())
     const accounts = [...to.audience.accounts, ...found.accounts]
     await this.#save({
+      exits: routing.exits,
       to: {
         ...to,
         audience: { ...to.audience, accounts, deferred, met: [...to.audience.met, ...found.met] },
@@ -112,14 +125,20 @@ export class Delivery {
 
   /** Mail that has waited too long before anyone could have got it goes to nobody. */
   async #fixAudience(): Promise<Audience> {
-    const { notices } = this.#services.ringpost
+    const { ringpost } = this.#services
+    const { notices } = ringpost
     const { to, returnTo, progress } = this.#outgoing
-    let audience = await notices.audienceOf(to)
+    const found = await notices.audienceOf(to)
+    let { audience, exits } = this.#outgoing.exits
+      ? { audience: found, exits: this.#outgoing.exits }
+      : await route(ringpost, found)
     if (!progress && this.#isOverdue()) {
-      const failures = [...audience.failures, ...audience.accounts.map(expiry)]
+      const late = addressesOf(exits).map((address): Failure => ({ address, cause: 'expired' }))
+      const failures = [...audience.failures, ...audience.accounts.map(expiry), ...late]
       audience = { ...audience, accounts: [], failures }
+      exits = []
     }
-    if (audience !== to.audience) await this.#save({ to: { ...to, audience } })
+    if (audience !== to.audience) await this.#save({ to: { ...to, audience }, exits })
     if (returnTo && !returnTo.audience)
       await this.#save({ returnTo: { ...returnTo, audience: await notices.audienceOf(returnTo) } })
     return audience

@@ -51,6 +51,11 @@ export class Tracker {
     )
   }
 
+  /** As of the last read or write. It stays true once the mail has left the log. */
+  hasTracked(postmark: string): boolean {
+    return this.log.has(derivedId('tracking', postmark, '', 0))
+  }
+
   /** Makes reports due, except on those who took the mail after all or have been reported on. */
   async fail(dispatch: Dispatch, failures: Failure[]): Promise<void> {
     if (failures.length === 0) return

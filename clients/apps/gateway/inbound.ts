@@ -1,0 +1,131 @@
+import * as v from 'valibot'
+import { type Data, newId, type Opening, type Reference, type Ringpost, RingpostError } from '#sdk'
+import { toUtf8 } from '#shared/bytes'
+import { unique } from '#shared/collections'
+import { derivedId } from '#shared/hash'
+import { limits } from '#shared/limits'
+import {
+  type Checks,
+  type Crossing,
+  EnvelopeAddress,
+  isJunk,
+  type KeyOffer,
+} from '../mail/delivery/internet.ts'
+import { type Letter, letterOf, MAIL_KIND } from '../mail/letter.ts'
+import { joinManifests, type Manifest, storeBytes } from '../mail/manifest.ts'
+import {
+  fieldText,
+  lineBreakOf,
+  openRecipients,
+  parseStructure,
+  summarize,
+} from '../mail/mime/index.ts'
+import { autocryptOf } from '../mail/pgp/autocrypt.ts'
+import { queueOf } from './queue.ts'
+import { spool } from './spool.ts'
+
+/** What a host found out about a message's origin. */
+export interface Authentication {
+  checks: Checks
+  /** Whether the domain in From signed the Autocrypt field. */
+  signsAutocrypt: boolean
+}
+
+export interface InternetMail {
+  /** The envelope. `from` is empty for a report. */
+  from: string
+  to: readonly string[]
+  content: Data
+  authentication?: Authentication
+}
+
+interface Front extends Pick<Letter, 'summary' | 'lineBreak'> {
+  shown: Set<string>
+  /** The lists that have passed it on before. */
+  passedBy: string[]
+  offer: KeyOffer | undefined
+}
+
+export async function receive(ringpost: Ringpost, mail: InternetMail): Promise<void> {
+  const { notices, store } = ringpost
+  const given = await Promise.all(mail.to.map((address) => notices.openTo(address)))
+  const scratch = { references: [] as Reference[], hold: newId() }
+  try {
+    const { manifest, digest, about } = await spool(store, mail.content, scratch, readFront)
+    const openings = given.filter(({ name }) => !about.passedBy.includes(name))
+    if (openings.length === 0) throw new RingpostError('malformed', 'The message is in a loop')
+
+    const returnPath = mail.from.replace(/[^ -;=?-~]/g, '?').slice(0, limits.nameLength)
+    const crossing: Crossing = { returnPath, checks: mail.authentication?.checks ?? null }
+    // The recipients are left out, because a sender that tries again may group them otherwise.
+    const postmark = derivedId('inbound', returnPath, digest)
+    const { content, references } = letterOf(manifest, about.summary, about.lineBreak)
+    const offer = mail.authentication?.signsAutocrypt ? about.offer : undefined
+    const letter: Letter = { ...content, crossing, offer }
+    const recipients = unique(openings.map(({ name }) => name)).filter((it) => about.shown.has(it))
+    const message = { content: letter, references, recipients, time: Date.now(), postmark }
+    await notify(ringpost, message, unique(openings.flatMap(({ accounts }) => accounts)))
+
+    // Passing on junk would spend the domain's good name, and passing on reports could loop.
+    if (returnPath === '' || isJunk(crossing)) return
+    for (const opening of openings) await passOn(ringpost, opening, postmark, manifest)
+  } finally {
+    // The mail is delivered or not whether this works: at worst, some space stays in use.
+    await Promise.allSettled([store.release([scratch])])
+  }
+}
+
+async function readFront(front: Uint8Array): Promise<Front> {
+  if (front.length === 0) throw new RingpostError('malformed', 'The message is empty')
+  const passedBy = parseStructure(front)
+    .fields.filter(({ name }) => name === 'x-loop')
+    .map((field) => fieldText(front, [field], 'x-loop').toLowerCase())
+  return {
+    summary: await summarize(front),
+    lineBreak: lineBreakOf(front),
+    shown: openRecipients(front),
+    passedBy,
+    offer: await autocryptOf(front),
+  }
+}
+
+async function notify(
+  { notices, store }: Ringpost,
+  message: Parameters<Ringpost['notices']['push']>[1],
+  accounts: string[],
+): Promise<void> {
+  await store.hold(notices.holdings(message, accounts))
+  let reached = 0
+  for await (const pushed of notices.push(MAIL_KIND, message, accounts)) {
+    reached += pushed.reached.length
+    const missed = pushed.failures.flatMap(({ account }) => account ?? [])
+    await store.release(notices.holdings(message, missed))
+  }
+  if (accounts.length > 0 && reached === 0)
+    throw new RingpostError('unavailable', 'No inbox would take the message')
+}
+
+/** Queues the message for a list's outside members, marked so that it can't come round again. */
+async function passOn(
+  ringpost: Ringpost,
+  { name, outside }: Opening,
+  postmark: string,
+  original: Manifest,
+): Promise<void> {
+  const to = outside.filter((address) => v.is(EnvelopeAddress, address))
+  if (to.length === 0) return
+  const { store } = ringpost
+  const queue = queueOf(ringpost)
+  const once = derivedId('passed on', postmark, name)
+  await queue.read()
+  if (queue.has(once)) return
+  const id = newId()
+  const mark = await storeBytes(
+    toUtf8(`X-Loop: ${name}\r\n`),
+    async (data, options) => (await store.put(data, { ...options, hold: id })).reference,
+  )
+  await store.hold([{ references: original.sources, hold: id }])
+  const manifest = joinManifests([mark, original])
+  const mail = { id, signer: null, objection: null, accepted: Date.now(), manifest, to }
+  await queue.appendOnce([{ id: once, record: { type: 'add', mail } }])
+}
