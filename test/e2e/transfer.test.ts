@@ -4,6 +4,7 @@ import { gzipSync } from 'node:zlib'
 import * as fc from 'fast-check'
 import { afterAll, expect, test } from 'vitest'
 import { exportMail, importMail } from '#mail'
+import { prepareForDelivery } from '../../clients/apps/mail/mime/index.ts'
 import { FileStorage } from '../../clients/cli/file-storage.ts'
 import { findMail } from '../../clients/cli/transfer/sources.ts'
 import { maildirWriter, mboxWriter } from '../../clients/cli/transfer/writers.ts'
@@ -105,7 +106,10 @@ test('export and then import gives back the bytes, flags, dates and folders', as
     '\xff',
   )
   const message = fc.record({
-    raw: fc.string({ unit, minLength: 1 }).map((it) => Buffer.from(it, 'latin1')),
+    raw: fc
+      .string({ unit })
+      .map((it) => Buffer.from(it, 'latin1'))
+      .filter((it) => prepareForDelivery(it).length > 0),
     folder: fc.constantFrom('INBOX', '..', 'a.b/Zoë', 'cur'),
     flags: fc.subarray(['\\Seen', '\\Draft', '\\Deleted', '$Forwarded', 'Work']),
     received: fc.integer({ min: 0, max: 2e12 }),
@@ -129,7 +133,8 @@ test('export and then import gives back the bytes, flags, dates and folders', as
         yield { ...it, type: 'message', place: '', folder }
       }
     }
-    await importMail(mail.folders, findings())
+    const whole = { added: messages.length, failed: 0 }
+    expect(await importMail(mail.folders, findings())).toMatchObject(whole)
     const folders = (await foldersBeneath(root)).map((it) => ({
       ...it,
       name: it.name.slice(root.length + 1) || 'INBOX',
@@ -144,7 +149,7 @@ test('export and then import gives back the bytes, flags, dates and folders', as
       ]
       await exportMail(folders, writer).finally(writer.close)
       const totals = await importMail(mail.folders, findMail(path, format + root))
-      expect(totals).toMatchObject({ added: messages.length, failed: 0 })
+      expect(totals).toMatchObject(whole)
       expect(await contents(format + root, precision)).toEqual(await contents(root, precision))
     }
   })

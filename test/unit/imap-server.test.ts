@@ -1,9 +1,10 @@
-import { execFileSync } from 'node:child_process'
 import { setTimeout } from 'node:timers/promises'
 import { createSecureContext } from 'node:tls'
 import { describe, expect, test, vi } from 'vitest'
+import { MemoryStorage } from '#sdk'
 import { toUtf8 } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
+import { certificateIn } from '../../clients/bridge/certificate.ts'
 import { literal } from '../support/imap-client.ts'
 import { exchange, note, notes, PASSWORD, startImap, USER } from '../support/imap-harness.ts'
 import { MemoryStore } from '../support/imap-store.ts'
@@ -35,15 +36,14 @@ describe('logging in', () => {
   })
 
   test('TLS can be required, and no command sent before the handshake survives it', async () => {
-    const request = 'req -x509 -newkey ed25519 -nodes -subj /CN=localhost -keyout - -out -'
-    const pem = execFileSync('openssl', request.split(' '), { stdio: 'pipe', encoding: 'utf8' })
-    const tls = { context: createSecureContext({ key: pem, cert: pem }), required: true }
+    const certificate = await certificateIn(new MemoryStorage())
+    const tls = { context: createSecureContext(certificate), required: true }
     const client = await (await startImap(new MemoryStore(), { tls })).guest()
     expect(client.greeting).toMatch(/QUOTA LOGINDISABLED STARTTLS\]/)
     await exchange(client, `LOGIN ${USER} ${PASSWORD}`, 'NO [PRIVACYREQUIRED] …')
     await exchange(client, 'AUTHENTICATE PLAIN', 'NO [PRIVACYREQUIRED] …')
     await exchange(client, `STARTTLS\r\nx LOGIN ${USER} ${PASSWORD}`, 'OK …')
-    await client.startTls(pem)
+    await client.startTls(certificate.cert)
     await exchange(client, 'CAPABILITY', '* CAPABILITY … QUOTA AUTH=PLAIN AUTH=LOGIN', 'OK …')
     await exchange(client, 'STARTTLS', 'BAD …')
     await client.ok(`LOGIN ${USER} ${PASSWORD}`)
