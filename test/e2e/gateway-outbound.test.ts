@@ -59,6 +59,12 @@ test('one send reaches members and the Internet, as the sender was told beforeha
   expect([await gateway.queue(), await alice.mail.pending()]).toEqual([[], []])
 })
 
+test('the gateway gets no mail of its own, by name or through a list', async () => {
+  await expect(send(['gateway'])).rejects.toThrow('nobody called')
+  await alice.ringpost.groups.create('tapped', { members: ['bob', 'gateway'] })
+  expect(await alice.mail.routes(['tapped'])).toMatchObject([{ address: bob.name }])
+})
+
 test('mail written in an outage finds the gateway later', async () => {
   const network = new Network()
   const ringpost = await alice.open({ fetch: network.fetch, retries: 0 })

@@ -1,3 +1,4 @@
+import { generateKey } from 'openpgp'
 import { afterAll, expect, test } from 'vitest'
 import { Mail } from '#mail'
 import { HOUR } from '#shared/limits'
@@ -44,4 +45,28 @@ test('a refusal gives exactly one bounce, wherever the gateway dies', async () =
   expect(bounces.length).toBeGreaterThan(10)
   expect((await received(mail)).map(({ subject }) => subject)).toEqual(bounces)
   expect(await later.queue()).toEqual([])
+})
+
+test('each outside recipient gets one copy, wherever the sender dies', async () => {
+  const bob = await mailUser(ring, 'bob')
+  const to = [FAR, 'pat@elsewhere.test']
+  await bob.mail.pgp.import(
+    Buffer.from((await generateKey({ userIDs: { email: to[1] } })).publicKey),
+  )
+  const deaths = await atEveryStep(async (_step, attempt) => {
+    const sentBefore = (await (await bob.mail.folders.open('Sent')).list()).length
+    await attempt(bob.storage, async (options) =>
+      new Mail(await bob.open(options)).send({ to, subject: 'Secret', text: '' }),
+    )
+    await bob.ringpost.outbox.flush()
+    const wasAccepted = (await (await bob.mail.folders.open('Sent')).list()).length > sentBefore
+    const copies = []
+    const send = async (envelope, message) => {
+      copies.push([...envelope.to, Buffer.from(message).includes('Secret')].join())
+      return []
+    }
+    await gateway.sendDue({ maxBytes: 1e6, send })
+    expect(copies.sort()).toEqual(wasAccepted ? [`${FAR},true`, `${to[1]},false`] : [])
+  })
+  expect(deaths).toBeGreaterThan(10)
 })

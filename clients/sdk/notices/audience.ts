@@ -171,7 +171,7 @@ async function expandIn(directory: Lookup, names: string[], pins: Pins): Promise
     names,
     await directory.lookup(names, { ...CACHED, trustAbsence: true }),
   )) {
-    if (!entry || entry.type === 'deleted') unknown.push(address)
+    if (!entry || entry.type === 'deleted' || isGateway(entry)) unknown.push(address)
     else if (isNewHolder(pins, entry)) mistakes.push({ address, cause: 'reissued' })
     else if (entry.suspended) mistakes.push({ address, cause: 'suspended' })
     else given.push(entry)
@@ -190,7 +190,7 @@ async function expandIn(directory: Lookup, names: string[], pins: Pins): Promise
 
   const closure = await closureOf(directory, usable, CACHED)
   const accounts: string[] = []
-  for (const person of closure.people) {
+  for (const person of closure.people.filter((it) => !isGateway(it))) {
     if (!isNewHolder(pins, person)) accounts.push(person.account)
     else if (!names.includes(person.name))
       mistakes.push({ address: person.name, cause: 'reissued' })
@@ -205,6 +205,11 @@ async function expandIn(directory: Lookup, names: string[], pins: Pins): Promise
     met: given.map(pinOf),
     onward: closure.outside,
   }
+}
+
+/** It reads nobody's mail, so it gets none, by name or through a list. */
+function isGateway(entry: Entry): boolean {
+  return entry.type === 'person' && entry.role === 'gateway'
 }
 
 function failuresIn({ unreachable }: Closure): Failure[] {

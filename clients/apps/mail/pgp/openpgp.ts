@@ -33,7 +33,7 @@ export function encryptTo(keys: Uint8Array[], binary: Uint8Array): Promise<strin
 
 /** Armour may stand among other text, indented, and in the UTF-16 that PowerShell's `>` writes. */
 async function keysIn(file: Uint8Array): Promise<Key[]> {
-  const text = new TextDecoder().decode(file.filter((byte) => byte !== 0))
+  const text = new TextDecoder().decode(file.filter((byte) => byte !== 0)).replaceAll('\u00a0', ' ')
   const blocks = text.match(ARMOUR)
   if (!blocks) return readKeys({ binaryKeys: file })
   const tidy = (block: string): string => block.replace(/[ \t]*(?:\r\n?|\n)[ \t]*/g, '\n')
