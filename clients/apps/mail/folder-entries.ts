@@ -1,10 +1,10 @@
 /** Making a folder's entries, and the records that add them. */
-import { type Data, type Holding, newId, type Reference, RingpostError, type Store } from '#sdk'
+import { type Holding, newId, type Reference, RingpostError, type Store, type Upload } from '#sdk'
 import { zip } from '#shared/collections'
 import { isTransient } from '#shared/errors'
 import { changeFlags, flagFrom } from './flags.ts'
 import type { Entry, FolderRecord, FolderState, NewEntry } from './folder-log.ts'
-import { storeMessage } from './manifest.ts'
+import { type Put, storeMessage } from './manifest.ts'
 import { summarize } from './mime/index.ts'
 
 export interface Addition {
@@ -24,34 +24,42 @@ export interface Placed {
   added: boolean
 }
 
-/** Uploads the messages together, so that small ones share requests. */
+/** Uploads the messages together: small ones share requests, which travel while more are split. */
 export async function storeEntries(store: Store, messages: NewMessage[]): Promise<NewEntry[]> {
-  const uploads: { data: Data; hold: string; private: boolean; blank: Reference }[] = []
   const entries: NewEntry[] = []
-  for (const message of messages) {
-    const { raw, flags = [], received = Date.now() } = message
-    const hold = newId()
-    const stored = await storeMessage(raw, async (data, options) => {
-      const blank: Reference = { home: '', size: 0, chunks: [] }
-      uploads.push({ data, hold, private: options.private, blank })
-      return blank
-    })
-    entries.push({
-      ...stored,
-      trace: '',
-      summary: await summarize(raw),
-      signer: null,
-      recipients: [],
-      received,
-      flags: changeFlags([], 'add', flags.map(flagFrom)),
-      hold,
-      origin: originOf(message),
-    })
+  const blanks: Reference[] = []
+  async function* uploads(): AsyncGenerator<Upload> {
+    for (const message of messages) {
+      const hold = newId()
+      const own: Upload[] = []
+      const entry = await entryFor(message, hold, async (data, options) => {
+        const blank: Reference = { home: '', size: 0, chunks: [] }
+        own.push({ data, hold, private: options.private })
+        blanks.push(blank)
+        return blank
+      })
+      entries.push(entry)
+      yield* own
+    }
   }
-  for (const [{ blank }, reference] of zip(uploads, await store.putAll(uploads))) {
-    Object.assign(blank, reference)
-  }
+  const references = await store.putAll(uploads())
+  for (const [blank, reference] of zip(blanks, references)) Object.assign(blank, reference)
   return entries
+}
+
+async function entryFor(message: NewMessage, hold: string, put: Put): Promise<NewEntry> {
+  const { raw, flags = [], received = Date.now() } = message
+  return {
+    ...(await storeMessage(raw, put)),
+    trace: '',
+    summary: await summarize(raw),
+    signer: null,
+    recipients: [],
+    received,
+    flags: changeFlags([], 'add', flags.map(flagFrom)),
+    hold,
+    origin: originOf(message),
+  }
 }
 
 /** The prefix keeps it apart from the origin of a moved message. */

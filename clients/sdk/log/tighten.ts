@@ -22,6 +22,8 @@ function shared(text: string): string {
   const known = texts.get(text)
   if (known !== undefined) return known
   if (texts.size === SHARED_TEXTS) texts.clear()
-  texts.set(text, text)
-  return text
+  // The decoder builds short text a character at a time, and V8 would keep every step of that.
+  const flat = text.split('').join('')
+  texts.set(flat, flat)
+  return flat
 }

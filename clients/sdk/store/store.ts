@@ -3,7 +3,7 @@ import { concatBytes, randomId } from '#shared/bytes'
 import { inGroups, zip } from '#shared/collections'
 import type { Self } from '../identity/self.ts'
 import type { Session } from '../session.ts'
-import { mapAhead } from '../waiting.ts'
+import { mapAhead, sleep } from '../waiting.ts'
 import type { Deposit } from './blocks.ts'
 import { ChunkCache } from './chunk-cache.ts'
 import {
@@ -16,6 +16,8 @@ import {
 } from './chunks.ts'
 
 const CHUNKS_PER_READ = 4
+/** Small data is encrypted without a pause, in which no request under way would get anywhere. */
+const UPLOADS_PER_TURN = 32
 
 export interface PutOptions {
   /**
@@ -26,6 +28,12 @@ export interface PutOptions {
   /** The hold to keep it under, if it shares one with other data. */
   hold?: string
   signal?: AbortSignal
+}
+
+export interface Upload {
+  data: Data
+  hold: string
+  private?: boolean
 }
 
 /** One reason to keep some data. The ring keeps a block for as long as anyone holds it. */
@@ -65,24 +73,23 @@ export class Store {
     return { reference: reference as Reference, hold }
   }
 
-  /** Stores many pieces of data, sharing requests among them. */
+  /** Stores many pieces of data, sharing requests among them. They may still be in the making. */
   async putAll(
-    items: readonly { data: Data; hold: string; private?: boolean }[],
+    items: Iterable<Upload> | AsyncIterable<Upload>,
     signal?: AbortSignal,
   ): Promise<Reference[]> {
-    const { account } = this.#session.identity
-    const work = items.map((item) => ({
-      ...item,
-      ...encryptData(this.#session.identity, item.data, item.private),
-    }))
+    const { identity } = this.#session
+    const references: Reference[] = []
     async function* deposits(): AsyncGenerator<Deposit> {
-      for (const { blocks, hold } of work) {
-        const holds = [{ holder: account, reference: hold }]
+      for await (const item of items) {
+        const { reference, blocks } = encryptData(identity, item.data, item.private)
+        const holds = [{ holder: identity.account, reference: item.hold }]
+        if (references.push(reference) % UPLOADS_PER_TURN === 0) await sleep(0)
         for await (const block of blocks) yield { ...block, holds }
       }
     }
     await this.#session.blocks.put(deposits(), signal)
-    return work.map(({ reference }) => reference)
+    return references
   }
 
   /**

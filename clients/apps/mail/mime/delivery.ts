@@ -31,6 +31,7 @@ export function checkIsMessage(raw: Uint8Array): void {
 /** Drops a leading mbox `From ` line, along with a byte-order mark in front of it. */
 export function stripMboxLine(raw: Uint8Array): Uint8Array {
   const start = skipByteOrderMark(raw)
+  if (toByteString(raw.subarray(start, start + 5)) !== 'From ') return raw
   const opening = toByteString(raw.subarray(start, start + MAX_LINE_BYTES))
   return MBOX_LINE.test(opening) ? raw.subarray(nextLine(withLineFeeds(raw), start)) : raw
 }
