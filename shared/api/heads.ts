@@ -43,6 +43,16 @@ export const headRoutes = {
     request: v.object({ of: v.union([Account, Domain]), prefix: ListedName, after: ListedName }),
     response: v.object({ names: v.array(ListedName), next: v.nullable(ListedName) }),
   }),
+  'heads/shared': route({
+    summary:
+      'A page of the queues, topics and spaces that name `of`, or a group that it is in, and that the caller may use.',
+    caller: 'member',
+    request: v.object({ of: Account, prefix: ListedName, after: ListedName }),
+    response: v.object({
+      shares: limited(v.array(Locator), 'headsPerRead'),
+      next: v.nullable(ListedName),
+    }),
+  }),
   'entries/enrol': route({
     summary: 'Like heads/write, for a directory change signed by an invite key or a recovery key.',
     caller: 'key',

@@ -1,6 +1,7 @@
 /** Who a list of names comes to, through nested groups and aliases, cycles and all. */
 import { zip } from '../collections.ts'
 import { nameOf } from '../names.ts'
+import type { Action } from './change.ts'
 import type { Directory, Freshness } from './directory.ts'
 import type { Alias, Entry, Group, Person } from './entry.ts'
 import type { Ledger } from './ledger.ts'
@@ -108,9 +109,12 @@ function everListed({ name, changes }: Ledger, account: string): string[] {
   let generation = 0
   return changes.flatMap(({ action }) => {
     if (action.type === 'claim' || action.type.startsWith('create-')) generation++
-    if (account !== `${name}#${generation}`) return []
-    if (action.type === 'create-group') return action.members
-    if (action.type === 'create-alias') return [action.target]
-    return action.type === 'edit' && action.list === 'members' ? action.add : []
+    return account === `${name}#${generation}` ? membersAddedBy(action) : []
   })
+}
+
+export function membersAddedBy(action: Action): string[] {
+  if (action.type === 'create-group') return action.members
+  if (action.type === 'create-alias') return [action.target]
+  return action.type === 'edit' && action.list === 'members' ? action.add : []
 }

@@ -120,6 +120,7 @@ const table = [
   ['heads/write', 'owner', (voice) => writing(voice, { owner, label: `revoked/${newId()}` }, null)],
   ['heads/list', 'owner', { of: owner, prefix: '', after: '' }],
   ['heads/list', 'member owner admin', { of: 'example.test', prefix: '', after: '' }],
+  ['heads/shared', 'member owner admin', { of: owner, prefix: '', after: '' }],
   ['entries/enrol', '', enrolling],
   ['queues/push', 'member owner', pushing(inbox)],
   ['queues/push', 'guest owner', pushing(queue)],

@@ -85,3 +85,38 @@ test('a newcomer reads the history, with what a former member wrote', async () =
   const entries = await dave.ringpost.queues.open('alice/work').pop({ count: 10 })
   expect(entries.map(({ value }) => value)).toEqual(history)
 })
+
+test('an account finds the spaces that name it, directly or through nested groups', async () => {
+  await bob.ringpost.spaces.create('news.direct', { readers: ['carol'] })
+  await bob.ringpost.spaces.create('news.gone', { readers: ['carol'] })
+  await bob.ringpost.spaces.delete('news.gone')
+  const found = (user, prefix) => user.ringpost.spaces.shared(prefix)
+  expect(await found(bob)).toEqual([`${alice.name}/work`, `${bob.name}/news.direct`])
+  expect(await found(bob, 'News.')).toEqual([`${bob.name}/news.direct`])
+  expect(await found(carol)).toEqual([`${bob.name}/news.direct`])
+  expect(await found(dave)).toEqual([`${alice.name}/work`])
+})
+
+test('whoever adds to a nested group hands over keys that they have never used', async () => {
+  await owner.spaces.create('unused', { writers: ['team'] })
+  await (await owner.spaces.open('unused').log('notes', lines)).append(['before'])
+  await (await bob.open()).groups.add('inner', ['carol'])
+  const space = (await carol.open()).spaces.open('alice/unused')
+  expect(await (await space.log('notes', lines)).read()).toEqual(['before'])
+})
+
+test('writers store and release what the space holds, and readers cannot', async () => {
+  await owner.spaces.create('files', { writers: ['bob'], readers: ['dave'] })
+  const storeOf = ({ ringpost }) => ringpost.spaces.open('alice/files').store
+  const data = new Uint8Array(40_000).fill(7)
+  const [first, second] = [await storeOf(bob).put(data), await storeOf(bob).put(data)]
+  expect(first.reference.chunks).not.toEqual(second.reference.chunks)
+  expect(await dave.ringpost.store.get(first.reference)).toEqual(data)
+  expect((await owner.spaces.usage('files')).bytes).toBeGreaterThan(2 * data.length)
+
+  const holdings = [first, second].map(({ reference, hold }) => ({ references: [reference], hold }))
+  expect(await outcome(storeOf(dave).put(data))).toBe('forbidden')
+  expect(await outcome(storeOf(dave).release(holdings))).toBe('forbidden')
+  await storeOf(alice).release(holdings)
+  expect((await owner.spaces.usage('files')).bytes).toBe(0)
+})

@@ -49,8 +49,29 @@ function sideBySide({ prefix, after }: Inputs['list'], answers: Answers<Outputs[
   return { items, next, answers }
 }
 
-export async function addMark(view: View, set: string, name: string): Promise<void> {
-  await view.ask('merge', [{ ...markPlace(set, name), state: MARK }])
+export function addMark(view: View, set: string, name: string): Promise<void> {
+  return addMarks(view, [set], name)
+}
+
+export async function addMarks(view: View, sets: string[], name: string): Promise<void> {
+  const marks = sets.map((set) => ({ ...markPlace(set, name), state: MARK }))
+  if (marks.length > 0) await view.ask('merge', marks)
+}
+
+/** The names in all of the sets, with one round of calls for each page of the largest. */
+export async function listAllMarks(view: View, sets: string[], prefix: string): Promise<string[]> {
+  const names: string[] = []
+  let queries = sets.map((set) => {
+    const { range, id: start } = markPlace(set, '')
+    return { range, start, prefix: start + prefix, after: start }
+  })
+  while (queries.length > 0) {
+    const pages = zip(queries, await listItems(view, queries))
+    for (const [{ start }, { items }] of pages)
+      names.push(...items.map(({ id }) => id.slice(start.length)))
+    queries = pages.flatMap(([query, { next }]) => (next ? [{ ...query, after: next }] : []))
+  }
+  return names
 }
 
 /** A page of the names in a set. It may hold more than were added, but never fewer. */

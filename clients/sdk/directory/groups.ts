@@ -130,11 +130,11 @@ export class Groups {
     edits: (active: string[]) => { add: string[]; remove: string[] },
   ): Promise<void> {
     const name = this.#full(typed)
-    await changeEntry(this.#session, name, (entry) => {
+    const group = await changeEntry(this.#session, name, (entry) => {
       const { add, remove } = edits([...asGroup(name, entry)[list].active.keys()])
       return add.length + remove.length === 0 ? null : { type: 'edit', list, add, remove }
     })
-    if (list === 'members') await this.#session.shares.resealAll()
+    if (group && list === 'members') await this.#session.shares.resealThrough(group.account)
   }
 
   async #group(typed: string, maxAge = 0): Promise<Group> {

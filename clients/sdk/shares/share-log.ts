@@ -1,3 +1,4 @@
+import { zip } from '#shared/collections'
 import { hasCode, RingpostError } from '#shared/errors'
 import type { Head, Locator } from '#shared/head'
 import { advance, EMPTY_LOG, extendLog, framesFrom, type Position, START } from '#shared/log'
@@ -70,6 +71,20 @@ export class ShareLog {
       if (reading && reading.head !== 'unchanged') await this.#follow(reading.head, reading.seen)
       this.readAt = askedAt
     })
+  }
+
+  /** Reads many in one request. It fails whole if the ring refuses any of them. */
+  static async readAll(session: Session, logs: ShareLog[]): Promise<void> {
+    const askedAt = Date.now()
+    const queries = logs.map((log) => ({ ...log.locator, known: log.#head }))
+    const readings = await session.heads.read(queries)
+    for (const [[log, { known }], { head, seen }] of zip(zip(logs, queries), readings)) {
+      await log.#turns.take(async () => {
+        if (log.#head !== known) return
+        if (head !== 'unchanged') await log.#follow(head, seen)
+        log.readAt = Math.max(log.readAt, askedAt)
+      })
+    }
   }
 
   /** One compare-and-set on top of `base`. Win or lose, the newest records have then been read. */

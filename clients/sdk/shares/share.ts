@@ -1,7 +1,7 @@
 import type { Author } from '#shared/author'
 import { randomId } from '#shared/bytes'
 import { unique } from '#shared/collections'
-import { closureOf, wasAmong } from '#shared/directory/closure'
+import { closureOf, isAmong, wasAmong } from '#shared/directory/closure'
 import { RingpostError } from '#shared/errors'
 import { covers } from '#shared/grant'
 import type { Locator } from '#shared/head'
@@ -53,6 +53,24 @@ export class Share implements LogAccess {
   async exists(): Promise<boolean> {
     await this.#log.read()
     return this.#log.lastPolicy?.deleted === false
+  }
+
+  /** Saves each of them a request of its own. One that it fails for is left to read by itself. */
+  static async prefetch(session: Session, shares: Share[]): Promise<void> {
+    const logs = shares.map((share) => share.#log)
+    await ShareLog.readAll(session, logs).catch((error: unknown) => {
+      if (!(error instanceof RingpostError)) throw error
+    })
+  }
+
+  /** Whether it exists and gives this account a part, by records and groups of at most that age. */
+  async includesSelf(maxAge: number): Promise<boolean> {
+    const { directory, self } = this.#session
+    await this.#log.read(maxAge)
+    const policy = this.#log.lastPolicy
+    if (!policy || policy.deleted) return false
+    const members = [this.locator.owner, ...policy.readers, ...policy.writers]
+    return isAmong(directory, self.account, members, { maxAge })
   }
 
   /** Where the queue or topic itself is, or with `part`, something inside a space. */

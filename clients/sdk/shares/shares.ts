@@ -1,10 +1,10 @@
-import { only, zip } from '#shared/collections'
-import { hasCode, RingpostError } from '#shared/errors'
+import { only, unique, zip } from '#shared/collections'
+import { hasCode, isTransient, RingpostError } from '#shared/errors'
 import type { Locator } from '#shared/head'
 import { fullName, nameOf } from '#shared/names'
 import { readShareLabel, type ShareKind, shareKinds, shareLabel } from '#shared/share'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
-import { listNames } from '../paging.ts'
+import { eachPage, listNames } from '../paging.ts'
 import type { Session } from '../session.ts'
 import { Share } from './share.ts'
 
@@ -51,32 +51,45 @@ export class Shares {
   }
 
   /**
-   * After a change of who is who: brings the keys of the shares that this account owns or has used
-   * into line at once. `named` are more to try. Any other catches up when a member next writes to it.
+   * After a change of who is who: brings the keys of the shares that this account has a part in into
+   * line at once. `named` are more to try. Any other catches up when a member next writes to it.
    */
   async resealAll(
     concerns: (share: Locator) => boolean = () => true,
     named: string[] = [],
   ): Promise<void> {
-    const session = this.#session
-    if (!session.hasAccount) return
-    for (const share of this.#open.values()) share.doubt()
-    const { account } = session.identity
-    const own = (await listNames(session.connection, account)).map((label) => ({
-      owner: account,
-      label,
-    }))
-    for (const locator of own)
-      if (readShareLabel(locator) && !readShareLabel(locator)?.id) this.at(locator)
+    if (!this.#session.hasAccount) return
+    const shares = await this.#doubtAndFind(this.#session.identity.account)
     for (const name of named)
-      for (const kind of shareKinds) await this.find(this.nameOf(kind, name))
-    for (const share of [...this.#open.values()].filter(({ locator }) => concerns(locator))) {
-      await share.reseal().catch((error: unknown) => {
-        if (!(error instanceof RingpostError)) throw error
-        if (!hasCode(error, 'no_such_queue', 'not_found', 'forbidden', 'awaiting_key'))
-          session.warn(error)
+      for (const kind of shareKinds) shares.push(await this.find(this.nameOf(kind, name)))
+    await this.#reseal(unique(shares).filter(({ locator }) => concerns(locator)))
+  }
+
+  /** The same, for just those that a change to the members of one group can affect. */
+  async resealThrough(group: string): Promise<void> {
+    if (this.#session.hasAccount) await this.#reseal(await this.#doubtAndFind(group))
+  }
+
+  /** The full names of the shares of one kind that this account has a part in, each one verified. */
+  async shared(kind: ShareKind, prefix: string): Promise<string[]> {
+    const session = this.#session
+    const since = Date.now() - 1
+    const start = `${kind}/${prefix.toLowerCase()}`
+    const offered = await this.#offered(session.identity.account, start)
+    // A name is no use once its owner's has been deleted or given to someone else.
+    const owners = unique(offered.map(({ locator }) => nameOf(locator.owner)))
+    const entries = await session.directory.lookup(owners, { maxAge: FRESH_FOR_MS })
+    const present = new Set(entries.map((it) => it?.type === 'person' && it.account))
+    const names: string[] = []
+    for (const share of offered.filter(({ locator }) => present.has(locator.owner))) {
+      const { owner, label } = share.locator
+      const included = await share.includesSelf(Date.now() - since).catch((error: unknown) => {
+        if (isTransient(error)) throw error
+        return this.#passOver(error)
       })
+      if (included) names.push(nameOf(owner) + label.slice(kind.length))
     }
+    return names.sort()
   }
 
   /** The names of this account's own shares of one kind. */
@@ -98,5 +111,38 @@ export class Shares {
       if (entry && entry.type !== 'deleted') return entry.account
       throw new RingpostError('unknown_name', `There is nobody called ${name}`)
     })
+  }
+
+  /** On the edge's word: those that name `of` at any depth, and that this account may use. */
+  async #offered(of: string, prefix = ''): Promise<Share[]> {
+    const session = this.#session
+    const offered: Share[] = []
+    await eachPage(async (after) => {
+      const { shares, next } = await session.connection.call('heads/shared', { of, prefix, after })
+      const page = shares
+        .filter((it) => it.label.startsWith(prefix) && readShareLabel(it)?.share.label === it.label)
+        .map((locator) => this.at(locator))
+      if (page.length > 0) await Share.prefetch(session, page)
+      offered.push(...page)
+      return next
+    })
+    return unique(offered)
+  }
+
+  /** The change that led here has been made, so a failure now is only a warning. */
+  async #doubtAndFind(of: string): Promise<Share[]> {
+    for (const share of this.#open.values()) share.doubt()
+    return (await this.#offered(of).catch((error) => this.#passOver(error))) || []
+  }
+
+  async #reseal(shares: Share[]): Promise<void> {
+    for (const share of shares) await share.reseal().catch((error) => this.#passOver(error))
+  }
+
+  #passOver(error: unknown): false {
+    if (!(error instanceof RingpostError)) throw error
+    if (!hasCode(error, 'no_such_queue', 'not_found', 'forbidden', 'awaiting_key'))
+      this.#session.warn(error)
+    return false
   }
 }

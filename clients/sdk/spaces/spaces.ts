@@ -8,6 +8,7 @@ import type { Share } from '../shares/share.ts'
 import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
 import type { ShareName } from '../shares/shares.ts'
 import { Topic } from '../topics/topics.ts'
+import { SpaceStore } from './space-store.ts'
 
 export interface SpaceOptions extends AccessOptions {
   /** People and groups, besides the owner. Writers can read too. */
@@ -18,6 +19,7 @@ export interface SpaceOptions extends AccessOptions {
 /** Logs and topics that several accounts use under one key. A newer key unlocks the older ones. */
 export class Space {
   readonly name: string
+  readonly store: SpaceStore
   readonly #session: Session
   readonly #name: ShareName
   readonly #logs = new Map<string, unknown>()
@@ -26,6 +28,7 @@ export class Space {
     this.name = name.text
     this.#session = session
     this.#name = name
+    this.store = new SpaceStore(session, () => session.shares.find(name))
   }
 
   /** Every record is signed by its author, and no writer can erase or alter another's. */
@@ -77,6 +80,14 @@ export class Spaces extends ShareKindApi {
     const space = this.#open.get(name.text) ?? new Space(this.session, name)
     this.#open.set(name.text, space)
     return space
+  }
+
+  /**
+   * The full names of all that this account can read: its own, and those that name it or a group that
+   * it is in. `prefix` is the start of the part after the slash, such as `chat.`.
+   */
+  shared(prefix = ''): Promise<string[]> {
+    return this.session.shares.shared('space', prefix)
   }
 
   /** Replaces the settings that are given. Whoever loses access can read nothing written later. */

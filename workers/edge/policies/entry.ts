@@ -1,6 +1,7 @@
 import * as v from 'valibot'
 import { only } from '#shared/collections'
 import { entryLocator, readChange, readInvite } from '#shared/directory/change'
+import { membersAddedBy } from '#shared/directory/closure'
 import type { Entry } from '#shared/directory/entry'
 import { checkInvite } from '#shared/directory/rules'
 import { RingpostError } from '#shared/errors'
@@ -9,6 +10,7 @@ import { limits } from '#shared/limits'
 import { accountOf, Name } from '#shared/names'
 import { checkIsAuthor } from '../caller.ts'
 import type { Call } from '../handler.ts'
+import { Mentions } from '../mentions.ts'
 import { forgetDefaultQuota } from '../quotas.ts'
 import { storeExtension } from './extension.ts'
 import type { Policy } from './policy.ts'
@@ -17,7 +19,7 @@ export const entryPolicy: Policy = {
   checkReader: checkLocator,
   checkWriter: checkLocator,
 
-  async admit(succession, { caller, directory, ring }) {
+  async admit(succession, { authority, caller, directory, ring }) {
     const { current, next, frames } = succession
     const [frame, ...others] = frames
     if (!frame || others.length > 0) {
@@ -35,6 +37,10 @@ export const entryPolicy: Policy = {
     if (Math.abs(change.time - now) > limits.clockSkewMs) {
       throw new RingpostError('clock_skew', "The change's time is too far from the edge's clock")
     }
+    await new Mentions(succession.view, authority).byGroup(
+      next.owner,
+      membersAddedBy(change.action),
+    )
     // An entry's history outlives its generations, so it is held in a name that no account has.
     await storeExtension(succession, { holder: accountOf(next.owner, 0) })
   },

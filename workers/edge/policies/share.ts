@@ -13,6 +13,7 @@ import {
 import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAuthor } from '../caller.ts'
 import type { Call } from '../handler.ts'
+import { Mentions } from '../mentions.ts'
 import { callerPayers, ownerPayers } from '../quotas.ts'
 import { openShare } from '../share-access.ts'
 import { storeExtension } from './extension.ts'
@@ -37,7 +38,12 @@ export const sharePolicy: Policy = {
     checkNodes(view, current && policyIn(current), policyIn(next))
     const payers = [...(await callerPayers(call)), ...(await ownerPayers(next.owner, call))]
     await checkLogRoom(payers, totalLength(frames), call)
-    await storeExtension(succession, { holder: next.owner })
+    const mentioned = new Set(current ? membersIn(current) : [])
+    const newcomers = membersIn(next).filter((it) => !mentioned.has(it))
+    await Promise.all([
+      new Mentions(view, call.authority).byShare(next, newcomers),
+      storeExtension(succession, { holder: next.owner }),
+    ])
   },
 
   async written(head, { shares }) {
@@ -79,6 +85,11 @@ function checkNodes({ map }: View, before: SharePolicy | null, after: SharePolic
       `This ring keeps ${k} replicas, so choose at most ${k} nodes`,
     )
   }
+}
+
+function membersIn(head: Head): string[] {
+  const { readers, writers } = policyIn(head)
+  return [head.owner, ...readers, ...writers]
 }
 
 function contentOf(head: Head): ShareContent {

@@ -1,14 +1,25 @@
 import type { RequestOf, ResponseOf } from '#shared/api/index'
 import { only } from '#shared/collections'
+import { hasCode } from '#shared/errors'
 import { labelledHash } from '#shared/hash'
-import { addressOf, checkHeadSignature, type Head, kindOf, readHead } from '#shared/head'
+import {
+  addressOf,
+  checkHeadSignature,
+  type Head,
+  kindOf,
+  type Locator,
+  readHead,
+} from '#shared/head'
+import { limits } from '#shared/limits'
 import { domainOf } from '#shared/names'
 import { readHeads, writeHead } from '../../quorum/heads.ts'
 import { addMark, listMarks } from '../../quorum/listing.ts'
 import { checkIsAccount, checkIsAuthor } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
+import { Mentions } from '../mentions.ts'
 import { checkEnrolment } from '../policies/entry.ts'
 import { policyFor } from '../policies/index.ts'
+import { openShare } from '../share-access.ts'
 
 export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
   async 'heads/read'({ heads, allowStale }, call) {
@@ -35,6 +46,20 @@ export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
     if (of.includes('#')) checkIsAccount(caller, of, 'list these heads')
     return ring.run((view) => listMarks(view, indexOf(authority, of), prefix, after))
   },
+
+  async 'heads/shared'({ of, prefix, after }, call) {
+    const { ring, authority, shares } = call
+    const mentioning = await ring.run((view) => new Mentions(view, authority).sharesOf(of, prefix))
+    // In the order of their addresses, so that `next` names nothing that the caller may not see.
+    const byAddress = new Map(mentioning.map((share) => [addressOf(authority, share), share]))
+    const rest = [...byAddress.keys()].filter((it) => it > after).sort()
+    const page = rest.slice(0, limits.headsPerRead)
+    const candidates = page.map((address) => byAddress.get(address) as Locator)
+    shares.expect(candidates)
+    const usable: Locator[] = []
+    for (const share of candidates) if (await mayUse(share, call)) usable.push(share)
+    return { shares: usable, next: rest.length > page.length ? (page.at(-1) ?? null) : null }
+  },
 }
 
 async function write(
@@ -60,6 +85,16 @@ async function write(
   })
   if (decided) await policy.written?.(decided, call)
   return { head: decided?.hash === next.hash ? 'written' : (decided?.signed ?? null) }
+}
+
+function mayUse(share: Locator, call: Call): Promise<boolean> {
+  return openShare(share, ['read', 'write'], call).then(
+    () => true,
+    (error: unknown) => {
+      if (hasCode(error, 'forbidden', 'not_found', 'no_such_queue')) return false
+      throw error
+    },
+  )
 }
 
 function indexOf(authority: string, accountOrDomain: string): string {
