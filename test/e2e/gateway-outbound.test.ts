@@ -97,6 +97,33 @@ test('a 4xx is retried with back-off, and a 5xx gives one bounce with its reason
   ])
 })
 
+test('a bounce goes to returnTo, unless it is of a blind copy or a forgery', async () => {
+  const dan = await mailUser(ring, 'dan')
+  const [open, blind] = ['open@elsewhere.test', 'blind@elsewhere.test']
+  for (const address of [open, blind]) relay.replies[address] = [[550, '5.1.1 No such user']]
+  const options = { returnTo: 'dan' }
+  await alice.mail.send({ to: [open], bcc: [blind], subject: 'Hi', text: '' }, options)
+  await alice.mail.sendRaw([FAR], Buffer.from(`From: ${bob.name}\r\nTo: ${FAR}\r\n\r\n`), options)
+  await sendAfter()
+  expect((await reports()).map((it) => it.match(/(?<=rfc822; )\S+/g))).toEqual([[blind], [FAR]])
+  const [report, ...others] = await received(dan.mail)
+  const text = Buffer.from(await dan.mail.inbox.read(report.uid)).toString()
+  expect([text.includes(`rfc822; ${open}`), text.includes(blind), others]).toEqual([
+    true,
+    false,
+    [],
+  ])
+})
+
+test("the registry that a gateway's invite made can be given its first owners", async () => {
+  const { names, groups } = ring.admin
+  await names.createRegistry('example.test', [])
+  await names.createRegistry('example.test', ['bob'])
+  expect(await groups.members('registry', { closure: true })).toEqual([bob.name])
+  expect(await alice.mail.routes([FAR])).toMatchObject([{ protection: 'plain' }])
+  await expect(names.createRegistry('example.test', ['alice'])).rejects.toThrow('exists already')
+})
+
 test('mail that is put off for five days comes back', async () => {
   relay.replies['full@elsewhere.test'] = [
     [452, 'Mailbox full'],

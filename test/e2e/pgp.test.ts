@@ -21,6 +21,7 @@ test.each([
   ['CRLF and a byte-order mark', Buffer.from(`\ufeff${armoured.replaceAll('\n', '\r\n')}`)],
   ['UTF-16', Buffer.from(`\ufeff${armoured.replaceAll('\n', '\r\n')}`, 'utf16le')],
   ['pasted from a web page', Buffer.from(armoured.replaceAll(' ', '\u00a0'))],
+  ['the same key twice', Buffer.from(armoured + armoured)],
   ['indented among text', Buffer.from(`My key:\n${armoured.replace(/^/gm, '  ')}\nBye`)],
 ])('a key is read as %s', async (_form, file) => {
   const fingerprint = pat.publicKey.getFingerprint().toUpperCase()

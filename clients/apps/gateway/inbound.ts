@@ -126,6 +126,14 @@ async function passOn(
   )
   await store.hold([{ references: original.sources, hold: id }])
   const manifest = joinManifests([mark, original])
-  const mail = { id, signer: null, objection: null, accepted: Date.now(), manifest, to }
+  const mail = {
+    id,
+    signer: null,
+    objection: null,
+    returnTo: null,
+    accepted: Date.now(),
+    manifest,
+    to,
+  }
   await queue.appendOnce([{ id: once, record: { type: 'add', mail } }])
 }

@@ -1,15 +1,15 @@
-import { type Failure, type Log, type Notice, newId, type Ringpost, RingpostError } from '#sdk'
+import { type Failure, type Log, type Notice, type Ringpost, RingpostError } from '#sdk'
 import { only, unique } from '#shared/collections'
 import { hasCode, isTransient, messageOf } from '#shared/errors'
 import { DAY, HOUR, MINUTE, SECOND } from '#shared/limits'
 import { parse } from '#shared/schema'
 import { OUTBOUND_KIND, Parcel } from '../mail/delivery/internet.ts'
-import { sendReport } from '../mail/delivery/returns.ts'
 import { assemble, checkManifest, sizeOf } from '../mail/manifest.ts'
 import { summarize, toWire } from '../mail/mime/index.ts'
 import { authorOf } from './authors.ts'
 import type { Carrier } from './carrier.ts'
 import { type Queued, type QueueRecord, type QueueState, queueOf, type Return } from './queue.ts'
+import { returnsFor, sendReturn } from './returns.ts'
 
 /** How long a host has for one attempt before it is taken to have died. */
 const CLAIM_MS = 15 * MINUTE
@@ -97,12 +97,16 @@ export class Outbound {
 
   async #attempt(mail: Queued): Promise<void> {
     let about: Pick<Return, 'subject' | 'messageId'> = { subject: '', messageId: null }
+    let returnTo: Queued['returnTo'] = null
     let outcome: Outcome
     try {
       const message = await this.#fetch(mail)
       const { subject, messageId } = await summarize(message)
       about = { subject, messageId }
-      outcome = await this.#send(mail, message)
+      const from = await this.#senderOf(mail, message)
+      // Not before: a report would carry a forgery to others, with no word of who signed it.
+      returnTo = mail.returnTo
+      outcome = await this.#send(from, mail.to, message)
     } catch (error) {
       const detail = clip(messageOf(error))
       const all = mail.to.map((address): Failure => ({ address, cause: 'unsent', detail }))
@@ -123,7 +127,7 @@ export class Outbound {
         to: outcome.delayed.map(({ address }) => address),
         due: this.#now() + Math.min(FIRST_RETRY_MS * 2 ** mail.attempts, LONGEST_RETRY_MS),
         problem: outcome.delayed[0]?.detail ?? null,
-        returns: failures.length > 0 ? [{ id: newId(), failures, ...about }] : [],
+        returns: returnsFor(failures, returnTo).map((it) => ({ ...it, ...about })),
       },
     ])
   }
@@ -136,9 +140,12 @@ export class Outbound {
     return toWire(only(await assemble(this.#ringpost.store, [manifest])))
   }
 
-  async #send({ signer, objection, to }: Queued, message: Uint8Array): Promise<Outcome> {
+  async #senderOf({ signer, objection }: Queued, message: Uint8Array): Promise<string> {
     if (objection) throw new RingpostError('forbidden', objection)
-    const from = signer ? await authorOf(this.#ringpost, signer, message) : this.#ringpost.name
+    return signer ? authorOf(this.#ringpost, signer, message) : this.#ringpost.name
+  }
+
+  async #send(from: string, to: string[], message: Uint8Array): Promise<Outcome> {
     const outcome: Outcome = { failed: [], delayed: [] }
     for (const { address, reason, permanent } of await this.#carrier.send({ from, to }, message))
       outcome[permanent ? 'failed' : 'delayed'].push({
@@ -153,20 +160,12 @@ export class Outbound {
   async #finish(id: string): Promise<void> {
     const mail = this.#queue.state.get(id)
     if (!mail) return
-    const { signer, manifest, accepted: time } = mail
-    for (const { subject, messageId, ...report } of mail.returns) {
-      if (signer) {
-        const original = { postmark: id, time, subject, messageId, manifest, checked: time }
-        const readers = { returnTo: [signer], shown: null, waiting: [] }
-        await sendReport(this.#ringpost, { ...original, ...readers }, report)
-      } else {
-        const lost = report.failures.map(({ address, detail }) => `${address} (${detail})`)
-        this.#warn(`A list's mail did not reach ${lost.join(', ')}`)
-      }
+    for (const report of mail.returns) {
+      await sendReturn(this.#ringpost, mail, report)
       await this.#queue.append([{ type: 'returned', id, report: report.id }])
     }
     if (mail.to.length > 0) return
-    await this.#ringpost.store.release([{ references: manifest.sources, hold: id }])
+    await this.#ringpost.store.release([{ references: mail.manifest.sources, hold: id }])
     await this.#queue.append([{ type: 'remove', id }])
   }
 
@@ -177,14 +176,18 @@ export class Outbound {
 }
 
 function recordFor(notice: Notice): QueueRecord {
-  const { to, ...layout } = parse(Parcel, notice.content, 'the outbound mail')
+  if (notice.fromPeer) throw new RingpostError('malformed', 'The gateway relays for no peer')
+  const { to, returnTo, ...layout } = parse(Parcel, notice.content, 'the outbound mail')
   const manifest = { ...layout, sources: notice.references }
   checkManifest(manifest)
   const { id, sender: signer, arrived: accepted } = notice
   const objection = notice.cautions.includes('removed-device')
     ? 'The device that signed it has been removed'
     : null
-  return { type: 'add', mail: { id, signer, objection, accepted, manifest, to: unique(to) } }
+  return {
+    type: 'add',
+    mail: { id, signer, objection, returnTo, accepted, manifest, to: unique(to) },
+  }
 }
 
 function clip(reason: string): string {

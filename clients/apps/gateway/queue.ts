@@ -3,6 +3,7 @@ import * as v from 'valibot'
 import { Failure, type Log, type LogType, type Ringpost } from '#sdk'
 import { Account } from '#shared/names'
 import { Count, Id, parse, Time } from '#shared/schema'
+import { ReturnTo } from '../mail/delivery/internet.ts'
 import { Manifest } from '../mail/manifest.ts'
 
 const Accepted = v.object({
@@ -12,6 +13,7 @@ const Accepted = v.object({
   signer: v.nullable(Account),
   /** Why it must not be sent, if that was clear when it was taken. */
   objection: v.nullable(v.string()),
+  returnTo: v.nullable(ReturnTo),
   accepted: Time,
   manifest: Manifest,
   /** Those who have yet to get it. */
@@ -22,6 +24,8 @@ export type Accepted = v.InferOutput<typeof Accepted>
 const Return = v.object({
   id: Id,
   failures: v.array(Failure),
+  /** Null for the signer. */
+  returnTo: v.nullable(v.array(Account)),
   subject: v.string(),
   messageId: v.nullable(v.string()),
 })

@@ -62,7 +62,8 @@ export function recordFor(notice: Notice, recipient: string): FolderRecord {
     flags: [...flags, OUTSIDE_FLAG],
   }
   if (isJunk(crossing)) return { type: 'junk', unsorted: { id, junk: entry } }
-  if (!offer || notice.cautions.length > 0) return { type: 'add', entry }
+  // Whose key encrypts our mail is not for another organisation's gateway to say.
+  if (!offer || notice.fromPeer || notice.cautions.length > 0) return { type: 'add', entry }
   const time = Math.min(summary.date ?? received, received)
   return { type: 'add', entry, unsorted: { id, offer: { ...offer, time } } }
 }

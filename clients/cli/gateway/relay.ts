@@ -22,13 +22,12 @@ interface SmtpError {
 /** `name` is what the gateway calls itself. Beyond this machine, nothing is sent without TLS. */
 export function relayAt(typed: string, name: string): Carrier {
   const url = URL.parse(typed)
-  // The URL may hold a password, so it is never repeated.
-  if (!url?.hostname || !['smtp:', 'smtps:'].includes(url.protocol)) {
-    throw new UsageError('Give the relay as smtp://USER:PASSWORD@HOST:PORT, or with smtps://')
-  }
+  // Past an unescaped / ? or # in a password, the user's name would be taken for the host.
+  const isBare = url !== null && ['', '/'].includes(url.pathname + url.search + url.hash)
+  if (!isBare || !url.hostname || !['smtp:', 'smtps:'].includes(url.protocol)) throw misspelt()
   const host = url.hostname.replace(/^\[|\]$/g, '')
   const secure = url.protocol === 'smtps:'
-  const [user, pass] = [url.username, url.password].map(decodeURIComponent)
+  const [user, pass] = [url.username, url.password].map(unescaped)
   const transport = createTransport({
     host,
     name,
@@ -51,6 +50,22 @@ export function relayAt(typed: string, name: string): Carrier {
       return errors.flatMap((error) => refusalsFor(error, to))
     },
   }
+}
+
+function unescaped(text: string): string {
+  try {
+    return decodeURIComponent(text)
+  } catch {
+    throw misspelt()
+  }
+}
+
+/** The URL may hold a password, so it is never repeated. */
+function misspelt(): UsageError {
+  return new UsageError(
+    'Give the relay as smtp://USER:PASSWORD@HOST:PORT, or with smtps://. ' +
+      'In the password, write % / ? # as %25 %2F %3F %23',
+  )
 }
 
 function refusalsFor(error: SmtpError, to: string[]): Refusal[] {

@@ -54,12 +54,12 @@ export class Names {
   async createRegistry(domain: string, owners: readonly string[]): Promise<void> {
     const members = await this.#session.shares.accountsOf(owners)
     const name = registryOf(`@${domainFrom(domain)}`)
-    await changeEntry(this.#session, name, () => ({
-      type: 'create-group',
-      members,
-      owners: [],
-      friends: [],
-    }))
+    await changeEntry(this.#session, name, (entry) => {
+      // Inviting a gateway makes a registry with no members.
+      if (entry?.type !== 'group' || entry.members.active.size > 0)
+        return { type: 'create-group', members, owners: [], friends: [] }
+      return members.length > 0 ? { type: 'edit', list: 'members', add: members, remove: [] } : null
+    })
   }
 
   /** Another name for a person or a group. It takes an owner of the domain. */

@@ -38,6 +38,7 @@ export async function invite(
     throw new RingpostError('forbidden', 'An invite ends with its issuer, so ask another owner')
   }
   const { voice, secret, basis } = await issuerFor(session, name)
+  await checkNotAtPeer(session, name)
   const entry = await changeEntry(session, name, (it) =>
     options.reissue && it?.type === 'person' ? { type: 'delete' } : null,
   )
@@ -83,6 +84,14 @@ async function appointGateway(session: Session, account: string): Promise<void> 
     key: 'gateway',
     value: account,
   }))
+}
+
+/** It reads as an editor would, which works for an admin whose own account has been deleted. */
+async function checkNotAtPeer(session: Session, name: string): Promise<void> {
+  await changeEntry(session, registryOf(name), (registry) => {
+    if (registry?.type !== 'peer') return null
+    throw new RingpostError('forbidden', `${name} is in a peer's domain, so ask its admin`)
+  })
 }
 
 /** The authority, or else this account if it is an owner of the domain. */

@@ -15,8 +15,9 @@ import { checkLimit } from '#shared/limits'
 import { Account, domainOf, fullName, Name, nameOf } from '#shared/names'
 import { isNewHolder, Pin, pinOf } from '../contacts/contact-log.ts'
 import type { RingAccess } from '../peers/rings.ts'
+import { isPeerFault } from '../peers/visit.ts'
 import type { Session } from '../session.ts'
-import { Failure, refusalAt } from './failure.ts'
+import { Failure, keptIn, refusalAt } from './failure.ts'
 import { whyMissing } from './outside.ts'
 
 /** For walking entries again that have just been read. */
@@ -43,7 +44,7 @@ export interface Expansion extends Audience {
 type Pins = ReadonlyMap<string, Pin>
 
 /** What some addresses come to in one ring. `onward` are those that its lists have elsewhere. */
-type Part = Expansion & { onward: string[]; unknown: string[] }
+type Part = Expansion & { onward: string[]; unknown: string[]; abroad: boolean }
 
 const NOBODY: Part = {
   accounts: [],
@@ -53,6 +54,7 @@ const NOBODY: Part = {
   mistakes: [],
   onward: [],
   unknown: [],
+  abroad: false,
 }
 
 /** A full name in lower case, or an outside address that no name could be, as it was typed. */
@@ -88,9 +90,13 @@ export async function expand(
   }
   const accounts = unique(parts.flatMap((it) => it.accounts))
   checkLimit('recipients', accounts.length, 'The number of recipients')
+  // A peer does not decide that our mail goes in the clear, nor to whom our gateway sends.
+  const chosen = new Set([...given, ...parts.flatMap((it) => (it.abroad ? [] : it.onward))])
+  const failures = parts.flatMap((it) => it.failures)
+  const detail = "only a peer's list names it, and it is in no ring that we have pinned"
   return {
     accounts,
-    failures: parts.flatMap((it) => it.failures),
+    failures: failures.map((it) => (chosen.has(it.address) ? it : keptIn(it, detail))),
     mistakes: parts.flatMap((it) => it.mistakes),
     met: parts.flatMap((it) => it.met),
     deferred: parts.flatMap((it) => it.deferred),
@@ -153,10 +159,11 @@ async function expandAbroad(
       mistakes: [...part.mistakes, ...unknown],
       onward: [...part.onward, ...elsewhere.map(({ address }) => address)],
       unknown: [],
+      abroad: true,
     }
   } catch (error) {
     if (hasCode(error, 'peer_unavailable')) return { ...NOBODY, deferred: names }
-    if (!hasCode(error, 'peer_refused', 'tampering', 'unsupported_format')) throw error
+    if (!isPeerFault(error)) throw error
     const failures = names.map((address) => refusalAt(address, error))
     return { ...NOBODY, failures, mistakes: failures }
   }

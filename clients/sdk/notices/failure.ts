@@ -66,6 +66,11 @@ export function refusalAt(address: string, { message }: RingpostError): Failure 
   return { address, cause: 'refused', detail: message.slice(0, MAX_DETAIL_LENGTH) }
 }
 
+/** Keeps an address that is in no ring from being handed to a gateway. */
+export function keptIn(failure: Failure, detail: string): Failure {
+  return failure.cause === 'outside' ? { ...failure, cause: 'unsent', detail } : failure
+}
+
 /** The failure of an account that its name's entry no longer stands for, if it does not. */
 export function lossOf(account: string, entry: Entry | null): Failure | undefined {
   if (entry?.type === 'person' && entry.account === account) return undefined

@@ -48,6 +48,8 @@ export interface Notice extends Message {
   sender: string
   /** A gateway signs what strangers wrote, so its notices vouch for nobody. */
   role: Role
+  /** Whether the sender is in a peer's ring, where its role was given too. */
+  fromPeer: boolean
   by: Author
   /** When it reached the inbox. Unlike `time`, the edge checked this against its clock. */
   arrived: number
@@ -110,7 +112,8 @@ export async function openNotice(
     throw new RingpostError('bad_signature', 'The notice names another sender or recipient')
   }
   const id = derivedId('notice', sender, message.postmark)
-  return { ...message, id, sender, role, by: batch.by, arrived: batch.time }
+  const fromPeer = from !== session
+  return { ...message, id, sender, role, fromPeer, by: batch.by, arrived: batch.time }
 }
 
 function noticeScope(authority: string, kind: string, sender: string, recipient: string): Scope {

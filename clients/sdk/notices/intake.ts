@@ -8,6 +8,7 @@ import { type Pin, pinOf } from '../contacts/contact-log.ts'
 import { contactsOf, meet } from '../contacts/contacts.ts'
 import type { Log } from '../log/log.ts'
 import type { RingAccess } from '../peers/rings.ts'
+import { isPeerFault } from '../peers/visit.ts'
 import type { Session } from '../session.ts'
 import type { Deposit } from '../store/blocks.ts'
 import { chunksOf } from '../store/chunks.ts'
@@ -83,7 +84,7 @@ export async function takeBatches<State, Record>(
     const own = batches.filter((batch) => senders.includes(senderOf(batch)))
     const { taken, replayed, faults } = await takeFrom(session, from, kind, own, intake).catch(
       (error: unknown): Outcome => {
-        if (!hasCode(error, 'peer_unavailable', 'peer_refused')) throw error
+        if (from === session || !isPeerFault(error)) throw error
         return { taken: 0, replayed: 0, faults: new Map(own.map((batch) => [batch, error])) }
       },
     )

@@ -3,7 +3,7 @@ import { Tag } from '#shared/batch'
 import { only, unique, zip } from '#shared/collections'
 import { closureOf } from '#shared/directory/closure'
 import type { Entry } from '#shared/directory/entry'
-import { hasCode, isTransient, RingpostError } from '#shared/errors'
+import { isTransient, RingpostError } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { Account, fullName, nameOf } from '#shared/names'
 import { parse } from '#shared/schema'
@@ -12,11 +12,12 @@ import { contactsOf, meet } from '../contacts/contacts.ts'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
 import type { Job, JobType, Outbox, OutboxItem } from '../outbox.ts'
 import { eachPage } from '../paging.ts'
+import { isPeerFault } from '../peers/visit.ts'
 import type { Session } from '../session.ts'
 import type { Reference } from '../store/chunks.ts'
 import type { Holding } from '../store/store.ts'
 import { Audience, addressFrom, expand } from './audience.ts'
-import { explainFailure, type Failure, lossOf, peersAway, refusalOf } from './failure.ts'
+import { explainFailure, type Failure, keptIn, lossOf, peersAway, refusalOf } from './failure.ts'
 import { Message } from './format.ts'
 import { type Opening, openingOf } from './opening.ts'
 import { type Pushed, pushNotice } from './push.ts'
@@ -115,7 +116,10 @@ export class Notices {
   /** Tries the deferred addresses again. The result has only those who are not in `audience` yet. */
   async resume({ accounts, deferred }: Audience): Promise<Audience> {
     const found = await this.audienceOf({ addresses: deferred, audience: null, pins: [] })
-    return { ...found, accounts: found.accounts.filter((it) => !accounts.includes(it)) }
+    // The sender was told that these are end to end, and the pin may have gone since.
+    const detail = 'it was to go end to end, and is now in no ring that we have pinned'
+    const failures = found.failures.map((it) => keptIn(it, detail))
+    return { ...found, failures, accounts: found.accounts.filter((it) => !accounts.includes(it)) }
   }
 
   /** What a job throws while some addresses are deferred, so that it waits in the outbox. */
@@ -155,18 +159,17 @@ export class Notices {
 
   /** A failure for each of the accounts that has been deleted. */
   async losses(accounts: readonly string[]): Promise<Failure[]> {
-    const losses = [...(await this.#session.rings.sort(accounts))].map(
-      async ([{ directory }, own]) => {
-        const entries = await directory.lookup(own.map(nameOf), { maxAge: 0 })
+    const losses = [...(await this.#session.rings.sort(accounts))].map(async ([ring, own]) => {
+      try {
+        const entries = await ring.directory.lookup(own.map(nameOf), { maxAge: 0 })
         return zip(own, entries).flatMap(([account, entry]) => lossOf(account, entry) ?? [])
-      },
-    )
-    // A peer that can't be asked has not said that anyone is gone.
-    const unasked = (error: unknown): Failure[] => {
-      if (hasCode(error, 'peer_unavailable', 'peer_refused')) return []
-      throw error
-    }
-    return (await Promise.all(losses.map((it) => it.catch(unasked)))).flat()
+      } catch (error) {
+        // A peer that can't be asked has not said that anyone is gone.
+        if (ring !== this.#session && isPeerFault(error)) return []
+        throw error
+      }
+    })
+    return (await Promise.all(losses)).flat()
   }
 
   /** The accounts of the people who are among a group's `members` or `owners`, at any depth. */

@@ -4,8 +4,10 @@ import type { Person } from '#shared/directory/entry'
 import { hasCode, isTransient, type RingpostError } from '#shared/errors'
 import { limits } from '#shared/limits'
 import { nameOf } from '#shared/names'
+import { tampering } from '../heads.ts'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
 import type { RingAccess } from '../peers/rings.ts'
+import { isPeerFault } from '../peers/visit.ts'
 import type { Session } from '../session.ts'
 import { refusalError } from '../transport.ts'
 import { type Failure, lossOf, refusalAt } from './failure.ts'
@@ -58,7 +60,7 @@ async function pushGroup(
       settle(account, refusal && refusalError(refusal))
     }
   } catch (error) {
-    if (!isTransient(error) && !hasCode(error, 'peer_refused')) throw error
+    if (!isTransient(error) && (ring === session || !isPeerFault(error))) throw error
     const settled = [...result.reached, ...result.failures.map(({ account }) => account)]
     for (const account of accounts) if (!settled.includes(account)) settle(account, error)
   }
@@ -100,6 +102,7 @@ async function* pushTo(
   for (const group of inGroups(zip(people, batches), { weight: BYTES_PER_PUSH, weigh })) {
     const pushes = group.map(([{ account }, batch]) => ({ queue: inboxOf(account), batch }))
     const { refusals } = await ring.connection.call('queues/push', { pushes })
+    if (refusals.length !== group.length) throw tampering('The edge left out some answers')
     for (const [[person], refusal] of zip(group, refusals)) yield [person, refusal]
   }
 }

@@ -7,6 +7,7 @@ import { parse } from '#shared/schema'
 import { changeEntryAs } from '../directory/editor.ts'
 import { domainFrom } from '../directory/names.ts'
 import { ringUrl } from '../local/profile.ts'
+import { listNames } from '../paging.ts'
 import type { Session } from '../session.ts'
 import type { NetworkOptions } from '../transport.ts'
 
@@ -58,6 +59,7 @@ export class Peers {
     if (ring.authority === session.authority || domain === session.organisation.domain) {
       throw new RingpostError('malformed', "An organisation can't be its own peer")
     }
+    await this.#checkUnused(domain)
     await changeEntryAs(
       session,
       registryOf(domain),
@@ -86,6 +88,17 @@ export class Peers {
     await changeEntryAs(this.#session, registryOf(domain), unpin, this.#session.admin.voice)
   }
 
+  /** A domain needs no registry to have names, and their mail must not go to a peer's namesakes. */
+  async #checkUnused(domain: string): Promise<void> {
+    const { connection, directory } = this.#session
+    const names = (await listNames(connection, domain)).filter((it) => it !== registryOf(domain))
+    const entries = await directory.lookup(names, { maxAge: 0 })
+    const ours = entries.find((entry) => entry && entry.type !== 'deleted')
+    if (!ours) return
+    const message = `${domain} is one of our own domains: it has ${ours.name}`
+    throw new RingpostError('already_exists', message)
+  }
+
   async #discover(origin: string): Promise<PeerRing> {
     const send = this.#options.fetch ?? fetch
     const url = origin + WELL_KNOWN_PATH
@@ -100,6 +113,10 @@ export class Peers {
         const message = `Can't read ${url} (${messageOf(cause)}). If the ring is elsewhere, give its address`
         throw new RingpostError('peer_unavailable', message, { cause })
       })
-    return parse(PeerRing, details, url)
+    const ring = parse(PeerRing, details, url)
+    // Plain HTTP means loopback, where a server on the Internet has no business sending us.
+    if (origin.startsWith('https:') && !ring.url.startsWith('https:'))
+      throw new RingpostError('malformed', `${url} names a ring on this machine, ${ring.url}`)
+    return ring
   }
 }

@@ -1,17 +1,16 @@
-import type { RequestOf, ResponseOf, RouteName } from '#shared/api/index'
 import { groupBy, unique, zip } from '#shared/collections'
 import { registryOf } from '#shared/directory/change'
 import type { Directory, Freshness } from '#shared/directory/directory'
 import type { Entry, Peer } from '#shared/directory/entry'
-import { hasCode, isTransient, RingpostError } from '#shared/errors'
 import { domainOf } from '#shared/names'
-import { Connection } from '../connection.ts'
+import type { Connection } from '../connection.ts'
 import { Heads } from '../heads.ts'
 import { clientDirectory } from '../identity/client-directory.ts'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
 import type { Session } from '../session.ts'
 import { Blocks } from '../store/blocks.ts'
 import { type NetworkOptions, Transport } from '../transport.ts'
+import { Visit } from './visit.ts'
 
 /** One organisation's ring, as this device reaches it. A session is the device's own. */
 export interface RingAccess {
@@ -74,25 +73,5 @@ export class Rings {
     const access = { authority, connection, directory, blocks }
     this.#peers.set(key, access)
     return access
-  }
-}
-
-/** A peer's outage or refusal must not be taken for our own ring's. */
-class Visit extends Connection {
-  override async call<R extends RouteName>(
-    name: R,
-    request: RequestOf<R>,
-    signal?: AbortSignal,
-  ): Promise<ResponseOf<R>> {
-    try {
-      return await super.call(name, request, signal)
-    } catch (cause) {
-      if (!isTransient(cause) && !hasCode(cause, 'unauthenticated', 'forbidden')) throw cause
-      const [code, what] = cause.transient
-        ? (['peer_unavailable', "can't be reached"] as const)
-        : (['peer_refused', 'does not accept ours. Its admin may not have pinned it'] as const)
-      const { domain } = this.transport.organisation
-      throw new RingpostError(code, `The ring of ${domain} ${what} (${cause.message})`, { cause })
-    }
   }
 }

@@ -6,7 +6,7 @@ import { derivedId } from '#shared/hash'
 import { assemble, type Manifest, storeBytes } from '../manifest.ts'
 import { PgpKeys } from '../pgp/keys.ts'
 import { OUTBOUND_KIND, type Parcel } from './internet.ts'
-import { heldBy } from './returns.ts'
+import { heldBy, isBlind } from './returns.ts'
 import type { Exit } from './routes.ts'
 import type { Tracker } from './tracker.ts'
 import type { Dispatch } from './tracking.ts'
@@ -68,7 +68,9 @@ export class Handover {
     const tracked = this.#tracker.log.state.get(postmark)
     if (!tracked) return
     const { sources: references, ...layout } = tracked.manifest
-    const content: Parcel = { ...layout, to }
+    const about = to.filter((address) => !isBlind(tracked, { address }))
+    const returnTo = tracked.returnTo && { accounts: tracked.returnTo, about }
+    const content: Parcel = { ...layout, to, returnTo }
     const message = { content, references, recipients: [], time: tracked.time, postmark }
     for await (const pushed of this.#ringpost.notices.push(OUTBOUND_KIND, message, tracked.waiting))
       await this.#tracker.fail(tracked, pushed.failures)

@@ -1,5 +1,6 @@
 /** What passes between members and a gateway, in each direction. */
 import * as v from 'valibot'
+import { Account } from '#shared/names'
 import { Bytes, limited, matching } from '#shared/schema'
 import { Manifest } from '../manifest.ts'
 
@@ -14,10 +15,17 @@ export const EnvelopeAddress = limited(
   'nameLength',
 )
 
+/** Who is told, in the signer's place, if one of the addresses in `about` fails. */
+export const ReturnTo = v.object({
+  accounts: limited(v.array(Account), 'recipients'),
+  about: limited(v.array(EnvelopeAddress), 'recipients'),
+})
+
 /** A notice that asks a gateway to send a message. The manifest's sources are its references. */
 export const Parcel = v.object({
   ...v.omit(Manifest, ['sources']).entries,
   to: limited(v.array(EnvelopeAddress), 'recipients'),
+  returnTo: v.nullable(ReturnTo),
 })
 export type Parcel = v.InferOutput<typeof Parcel>
 

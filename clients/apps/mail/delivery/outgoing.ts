@@ -93,16 +93,17 @@ export class Delivery {
   async #resumeDeferred(): Promise<void> {
     const { ringpost, tracker } = this.#services
     const { notices, store } = ringpost
-    const { to, progress, exits = [] } = this.#outgoing
+    const { to, progress } = this.#outgoing
     if (!progress || !to.audience?.deferred.length) return
-    const routing = await route(ringpost, await notices.resume(to.audience), exits)
-    const found = routing.audience
+    const found = await notices.resume(to.audience)
     const deferred = this.#isOverdue() ? [] : found.deferred
     const settled = to.audience.deferred.filter((it) => !deferred.includes(it))
     if (settled.length === 0) return
     const expired = found.deferred.filter((it) => !deferred.includes(it))
+    // A peer's list may lead back to ours, whose outside members have been dealt with.
+    const routed = addressesOf(this.#outgoing.exits ?? [])
     const failures = [
-      ...found.failures,
+      ...found.failures.filter(({ address }) => !routed.includes(address)),
       ...expired.map((address): Failure => ({ address, cause: 'expired' })),
     ]
 
@@ -111,7 +112,6 @@ export class Delivery {
     await tracker.track(dispatch, failures, settled.join())
     const accounts = [...to.audience.accounts, ...found.accounts]
     await this.#save({
-      exits: routing.exits,
       to: {
         ...to,
         audience: { ...to.audience, accounts, deferred, met: [...to.audience.met, ...found.met] },

@@ -24,17 +24,21 @@ export function heldBy({ postmark, manifest }: Dispatch): {
 }
 
 /** Whether telling of a failure might give away who was sent a blind copy. */
-export function isBlind({ shown }: Dispatch, { address }: Failure): boolean {
+export function isBlind({ shown }: Dispatch, { address }: Pick<Failure, 'address'>): boolean {
   return shown !== null && !shown.includes(address)
 }
 
-/** Tries each destination until somebody has it. Safe to repeat: its postmark is the report's id. */
+/**
+ * Tries each destination until somebody has it. Safe to repeat: its postmark is the report's id.
+ * A gateway reports on mail that another account signed.
+ */
 export async function sendReport(
   ringpost: Ringpost,
   dispatch: Dispatch,
   report: Report,
+  signer = ringpost.account,
 ): Promise<void> {
-  for (const { reader, accounts } of destinationsOf(ringpost, dispatch, report)) {
+  for (const { reader, accounts } of destinationsOf(ringpost, dispatch, report, signer)) {
     const to = await accounts()
     if (to.length === 0) continue
     const send = (enclose: boolean): Promise<boolean> =>
@@ -49,14 +53,19 @@ export async function sendReport(
   throw new RingpostError('unavailable', 'No inbox would take a report of undelivered mail')
 }
 
-function destinationsOf(ringpost: Ringpost, dispatch: Dispatch, report: Report): Destination[] {
+function destinationsOf(
+  ringpost: Ringpost,
+  dispatch: Dispatch,
+  report: Report,
+  signer: string,
+): Destination[] {
   const { notices, account } = ringpost
   const first = report.failures[0] as Failure
   const { list } = first
   const { returnTo } = dispatch
   const registry = (name: string) => (): Promise<string[]> =>
     notices.peopleIn(registryOf(name), 'members')
-  const sender: Destination = { reader: 'sender', accounts: () => [account] }
+  const sender: Destination = { reader: 'sender', accounts: () => [signer] }
   const deadLetters: Destination = { reader: 'postmaster', accounts: registry(account) }
   if (list) {
     const owners = (): Promise<string[]> => notices.peopleIn(nameOf(list), 'owners')
@@ -67,8 +76,13 @@ function destinationsOf(ringpost: Ringpost, dispatch: Dispatch, report: Report):
       sender,
     ]
   }
-  if (!returnTo || isBlind(dispatch, first)) return [sender]
-  return [{ reader: 'sender', accounts: () => returnTo }, deadLetters, sender]
+  const chosen: Destination[] =
+    returnTo && !isBlind(dispatch, first)
+      ? [{ reader: 'sender', accounts: () => returnTo }, deadLetters, sender]
+      : [sender]
+  if (signer === account) return chosen
+  // The signer may be gone by now, and the report must end somewhere.
+  return [...chosen, deadLetters, { reader: 'postmaster', accounts: () => [account] }]
 }
 
 interface Sending {

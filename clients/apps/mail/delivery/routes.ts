@@ -27,27 +27,22 @@ export interface Routing {
   exits: Exit[]
 }
 
-/** Only an address that the SDK found to be outside every known ring gets an exit, and only one. */
-export async function route(
-  ringpost: Ringpost,
-  audience: Audience,
-  earlier: Exit[] = [],
-): Promise<Routing> {
+/** Only an address that the SDK found to be outside every known ring gets an exit. */
+export async function route(ringpost: Ringpost, audience: Audience): Promise<Routing> {
   const outside = audience.failures.filter(({ cause }) => cause === 'outside')
   const gateway = outside.length > 0 && (await gatewayFor(ringpost))
-  if (!gateway) return { audience, exits: earlier }
+  if (!gateway) return { audience, exits: [] }
 
   const keys = await new PgpKeys(ringpost).log.read()
   const exit: Exit = { gateway, plain: [], pgp: [] }
   const failures = audience.failures.filter(({ cause }) => cause !== 'outside')
-  const routed = new Set(addressesOf(earlier))
-  for (const { address } of outside.filter((it) => !routed.has(it.address))) {
+  for (const { address } of outside) {
     const key = keys.get(address.toLowerCase())?.key
     const detail = await obstacleTo(address, key)
     if (detail) failures.push({ address, cause: 'unsent', detail })
     else exit[key ? 'pgp' : 'plain'].push(address)
   }
-  return { audience: { ...audience, failures }, exits: [...earlier, exit] }
+  return { audience: { ...audience, failures }, exits: [exit] }
 }
 
 export function addressesOf(exits: Exit[]): string[] {

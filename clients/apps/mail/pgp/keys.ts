@@ -53,14 +53,16 @@ export class PgpKeys {
   /** Takes public keys, armoured or binary, for the addresses that they name or else for `address`. */
   async import(file: Uint8Array, { address }: { address?: string } = {}): Promise<PgpKey[]> {
     const found = await (await import('./openpgp.ts')).readPublicKeys(file)
-    const keys = found.flatMap(({ addresses, fingerprint, key }) => {
+    const named = found.flatMap(({ addresses, fingerprint, key }) => {
       const wanted = address ? [parse(EnvelopeAddress, address, 'the address')] : addresses
       if (wanted.length === 0) throw refusal(`The key ${fingerprint} names no address. Give one`)
       const common = { fingerprint, key, source: 'imported', time: Date.now() } as const
       return wanted.map((it): PgpKey => ({ ...common, address: it.toLowerCase() }))
     })
-    const twice = keys.find((a) => keys.some((b) => a.address === b.address && a.key !== b.key))
+    const byAddress = new Map(named.map((it) => [it.address, it]))
+    const twice = named.find((it) => byAddress.get(it.address)?.fingerprint !== it.fingerprint)
     if (twice) throw refusal(`There are several keys for ${twice.address}. Import only one`)
+    const keys = [...byAddress.values()]
     await this.log.append(keys.map((key) => ({ type: 'set', key })))
     return keys
   }
