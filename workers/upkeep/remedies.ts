@@ -1,6 +1,7 @@
 /** What every replica of an item should come to hold, judged from what each of them reports. */
-import { toEntries, toMask } from '#shared/batch'
+import { type Batch, toEntries, toMask } from '#shared/batch'
 import { zip } from '#shared/collections'
+import { readGrant } from '#shared/grant'
 import { compareVersions } from '#shared/head'
 import { limits } from '#shared/limits'
 import {
@@ -159,7 +160,10 @@ async function batchRemedies(
       states.confirmed(({ header }) => header !== null) ||
       (await view.runtime.vouch.batch(keyOf(place.id), batch))
     if (!genuine) continue
-    remedy.state = mergeBatchStates(pushed(batch), remedy.state)
+    remedy.state = mergeBatchStates(
+      pushed({ ...batch, chargedTo: chargeIn(states, batch) }),
+      remedy.state,
+    )
     remedy.payload = batch.signed
   }
   return batches.map(({ place, states, remedy }) => {
@@ -171,6 +175,12 @@ async function batchRemedies(
 }
 
 type BatchRemedy = Remedy & { state: BatchState }
+
+/** Replicas know whether a batch was charged, but are believed only if they name its own pusher. */
+function chargeIn(states: Answers<BatchState>, { by }: Batch): string | undefined {
+  const { account } = by.grant ? readGrant(by.grant).by : by
+  return states.values.some(({ header }) => header?.account === account) ? account : undefined
+}
 
 function believedState(states: Answers<BatchState>, purpose: Purpose): BatchState {
   const ackedAt = (state: BatchState): bigint => toMask(state.acked)

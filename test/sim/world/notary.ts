@@ -8,7 +8,7 @@ import type { Vouching } from '../../../workers/quorum/runtime.ts'
 const by = { key: 'a'.repeat(64) }
 
 function withBlankSignature(body: object) {
-  return concatBytes([new Uint8Array(SIGNATURE_BYTES), encodeVersioned({ ...body, by })])
+  return concatBytes([new Uint8Array(SIGNATURE_BYTES), encodeVersioned({ by, ...body })])
 }
 
 /** A well-formed head that no client signed. */
