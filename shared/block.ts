@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import { derivedId } from './hash.ts'
 import { Account } from './names.ts'
 import { Hex256, Id, matching, upTo } from './schema.ts'
 
@@ -21,6 +22,11 @@ export const Hold = v.object({
   reference: Id,
 })
 export type Hold = v.InferOutput<typeof Hold>
+
+/** The hold on the blocks in which an account hands out shared keys. Quotas leave room for these. */
+export function rosterHold(holder: string): Hold {
+  return { holder, reference: derivedId('rosters', holder) }
+}
 
 export const Holding = v.object({ hold: Hold, handles: v.array(Hex256) })
 export type Holding = v.InferOutput<typeof Holding>

@@ -50,7 +50,10 @@ async function finishWaiting({ ringpost }: Client): Promise<void> {
   for (const item of await ringpost.outbox.flush({ onProgress: showProgress })) {
     const { id, kind, state, problem } = item
     const job = `${kind} that waited in the outbox (${id})`
-    if (state === 'failed') warn(`The ${job} failed: ${problem}`)
+    if (state === 'failed') {
+      warn(`The ${job} failed: ${problem}`)
+      note('It is still there. To try again, run `ringpost outbox flush --retry-failed`.')
+    }
     if (state !== 'done') continue
     const failures = failuresOf(item)
     const wasSent = kind !== 'device removal' && failures.length === 0

@@ -220,7 +220,7 @@ describe('dead letters', () => {
 
 test('a queue that is deleted and made again inherits nothing', async () => {
   const { queues } = alice.ringpost
-  const queue = await create('phoenix', { pushers: ['bob'], maxDepth: 1 })
+  const queue = await create('phoenix', { pushers: ['bob'], maxDepth: 2 })
   await bob.ringpost.queues.open('alice/phoenix').push('old')
   await queue.tagged('side').push('old')
   const [inspector, pusher, popper] = await Promise.all(upTo(3).map(() => rival('phoenix')))
@@ -233,8 +233,8 @@ test('a queue that is deleted and made again inherits nothing', async () => {
   expect(await queues.settings('phoenix')).toMatchObject({ pushers: [], maxDepth: null })
   expect(await queue.tagged('side').pop()).toEqual([])
   expect((await inspector.inspect()).depth).toBe(0)
-  await pushAll(pusher, ['new', 'newer'])
-  expect(await drain(popper)).toEqual(['new', 'newer'])
+  await pushAll(pusher, ['new', 'newer', 'newest'])
+  expect(await drain(popper)).toEqual(['new', 'newer', 'newest'])
   await refused(bob.ringpost.queues.open('alice/phoenix').push('in'), 'forbidden')
 })
 

@@ -1,10 +1,13 @@
 import { randomBytes } from 'node:crypto'
-import { afterAll, expect, test } from 'vitest'
+import { afterAll, expect, test, vi } from 'vitest'
 import { Mail } from '#mail'
+import { MemoryStorage, newId, Ringpost, recover } from '#sdk'
+import { rosterHold } from '#shared/block'
+import { hash } from '#shared/hash'
 import { ShareLog } from '../../clients/sdk/shares/share-log.ts'
 import { sessionOf } from '../support/devices.ts'
 import { lines } from '../support/lines.ts'
-import { guestOf } from '../support/linked.ts'
+import { guestOf, linkedTo } from '../support/linked.ts'
 import { mailUser, received } from '../support/mail.ts'
 import { outcome } from '../support/outcome.ts'
 import { startRing } from '../support/ring.ts'
@@ -139,4 +142,109 @@ test("others can't take a space past its owner's quota", async () => {
   const key = { type: 'key', index: 1, commitment: text(64), roster: [], groups: [] }
   const write = records.write(records.base, { ...key, older: new Uint8Array(20_000) })
   expect(await outcome(write)).toBe('quota_exceeded')
+})
+
+test.each([
+  ['just', 'fay', 1],
+  ['far', 'gil', 33],
+])(
+  'an account %s over its quota can still be secured and recovered',
+  async (_, name, mebibytes) => {
+    const onWarning = vi.fn()
+    const { ringpost, recoveryPhrase } = await ring.user(name, { retries: 0, onWarning })
+    const { account } = ringpost
+    await (await ringpost.queues.create('jobs', { poppers: ['alice'] })).push('kept')
+    const guest = await guestOf(ringpost, { prefix: 'jobs', operations: ['pop'] })
+    // Every hold weighs what its block does.
+    const { reference } = await ringpost.store.put(randomBytes(2 ** 20))
+    await ringpost.store.hold(
+      Array.from({ length: mebibytes }, () => ({ references: [reference], hold: newId() })),
+    )
+    await names.setQuota(name, { bytes: 0, writesPerMinute: 0 })
+    await expect
+      .poll(async () => (await names.usage(name)).bytes)
+      .toBeGreaterThan(mebibytes * 2 ** 20)
+
+    const records = new ShareLog(await sessionOf(aliceStorage), {
+      owner: account,
+      label: 'queue/jobs',
+    })
+    const keysMadeBy = async (action) => {
+      await records.read()
+      const before = records.keys.length
+      await action()
+      await records.read()
+      return records.keys.length - before
+    }
+    expect(await keysMadeBy(() => ringpost.grants.revoke(guest.id))).toBe(1)
+    const phone = await linkedTo(ringpost)
+    expect(await keysMadeBy(() => ringpost.devices.remove(phone.id))).toBe(1)
+    const phrase = await ringpost.devices.replacePhrase(recoveryPhrase)
+    const storage = new MemoryStorage()
+    const options = { storage, url: ring.url, name: ringpost.name, removeOthers: true, onWarning }
+    expect(await keysMadeBy(() => recover(phrase, options))).toBe(1)
+
+    const { queues, store } = await Ringpost.open({ storage, retries: 0, onWarning })
+    await queues.configure('jobs', { poppers: [] })
+    const [entry] = await queues.open('jobs').pop()
+    expect(entry.value).toBe('kept')
+    await entry.ack()
+    await queues.delete('jobs')
+    expect(onWarning.mock.calls.map(([{ code }]) => code)).not.toContain('quota_exceeded')
+
+    await names.setQuota(name, { bytes: 0 })
+    expect(await outcome(store.put(randomBytes(10)))).toBe('quota_exceeded')
+    // The room for keys has an end too.
+    const bytes = new Uint8Array(randomBytes(20_000))
+    const roster = { handle: await hash(bytes), bytes, holds: [rosterHold(account)] }
+    const { blocks } = await sessionOf(storage)
+    expect(await outcome(blocks.put([roster]))).toBe(mebibytes > 32 ? 'quota_exceeded' : 'ok')
+  },
+)
+
+test.each([
+  ['deep', { maxDepth: 3 }, 'queue_full'],
+  ['heavy', { quota: { bytes: 8500 } }, 'quota_exceeded'],
+])("the %s queue's tags share one limit", async (name, limit, refusal) => {
+  const queue = await alice.queues.create(name, limit)
+  const filling = (tags) => untilRefused(() => queue.tagged(tags.shift()).push(text(2000)))
+  await queue.deadLetters.push(text(2000))
+  // These sort before, between and after the tags that are counted apart.
+  expect(await filling(['a', 'deadline', 'z', ''])).toEqual(['ok', 'ok', 'ok', refusal])
+  expect((await alice.queues.usage(name)).bytes).toBeGreaterThan(6000)
+  await (await queue.tagged('z').pop())[0].ack()
+  expect(await queue.push(text(2000))).toBe('stored')
+})
+
+test('a queue that is full of requests can still be answered', async () => {
+  const queue = await alice.queues.create('asked', { maxDepth: 1 })
+  const answer = queue.request('Anyone there?')
+  for await (const message of queue) {
+    await message.reply('Yes')
+    break
+  }
+  expect(await answer).toBe('Yes')
+})
+
+test('mail that waited out an outage and then met a quota is sent once there is room', async () => {
+  let online = true
+  const { ringpost: hana } = await ring.user('hana', {
+    retries: 0,
+    fetch: (...request) => (online ? fetch(...request) : Promise.reject(new TypeError('offline'))),
+  })
+  const { mail: ivo } = await mailUser(ring, 'ivo')
+  online = false
+  const sent = await new Mail(hana).send({ to: ['ivo'], subject: 'Late', text: text(40_000) })
+  expect(sent.state).toBe('waiting')
+  await names.setQuota('hana', { bytes: 0 })
+  online = true
+  const refused = [{ id: sent.id, state: 'failed', problem: expect.stringContaining('quota') }]
+  expect(await hana.outbox.flush()).toMatchObject(refused)
+  expect(await hana.outbox.flush({ retryFailed: true })).toMatchObject(refused)
+
+  await names.setQuota('hana', null)
+  expect(await hana.outbox.flush({ retryFailed: true })).toContainEqual(
+    expect.objectContaining({ id: sent.id, state: 'done' }),
+  )
+  expect(await received(ivo)).toMatchObject([{ subject: 'Late' }])
 })

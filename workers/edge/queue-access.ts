@@ -20,6 +20,8 @@ export interface OpenQueue {
   maxDepth: number | null
   /** Whose quota its entries count against. Null for an inbox. */
   payer: Payer | null
+  /** A new device is leaving its keys in its account's inbox. */
+  linking?: boolean
 }
 
 /** Where a queue's entries are, if it exists and the caller has the right. */
@@ -32,7 +34,8 @@ export async function openQueue(
   if (locator.label === INBOX_LABEL) {
     if (use === 'push') await checkRecipient(locator.owner, tag, call)
     else checkIsAccount(call.caller, locator.owner, 'read that inbox')
-    return { lane: laneOf(call.authority, locator, tag), maxDepth: null, payer: null }
+    const linking = isLinking(locator.owner, tag, call)
+    return { lane: laneOf(call.authority, locator, tag), maxDepth: null, payer: null, linking }
   }
   const label = readShareLabel(locator)
   if (label?.kind !== 'queue' || !label.id || label.part) {
@@ -65,16 +68,14 @@ function rightsFor(use: QueueUse, tag: string): Right[] {
   return (use === 'push') === tag.startsWith(REPLY_TAG_PREFIX) ? ['read'] : ['write']
 }
 
-async function checkRecipient(
-  account: string,
-  tag: string,
-  { caller, directory }: Call,
-): Promise<void> {
-  const linking = caller.type === 'guest' && caller.grant.operations.includes('link')
-  if (
-    !correspondentOf(caller) &&
-    !(linking && tag === LINK_TAG && caller.person.account === account)
-  ) {
+function isLinking(account: string, tag: string, { caller }: Call): boolean {
+  if (caller.type !== 'guest' || !caller.grant.operations.includes('link')) return false
+  return tag === LINK_TAG && caller.person.account === account
+}
+
+async function checkRecipient(account: string, tag: string, call: Call): Promise<void> {
+  const { caller, directory } = call
+  if (!correspondentOf(caller) && !isLinking(account, tag, call)) {
     throw new RingpostError('forbidden', 'Only an account can send to an inbox')
   }
   for (const maxAge of [ENTRY_MAX_AGE_MS, 0]) {

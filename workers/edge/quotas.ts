@@ -1,9 +1,12 @@
-/** Quotas stop new data, never reading or deleting. They lag a little, since each isolate counts alone. */
+/**
+ * Quotas stop new data, never reading, deleting or securing an account. They lag a little, since
+ * each isolate counts alone.
+ */
 import { zip } from '#shared/collections'
 import { registryOf } from '#shared/directory/change'
 import type { Person } from '#shared/directory/entry'
-import { RingpostError } from '#shared/errors'
-import { MINUTE, SECOND } from '#shared/limits'
+import { hasCode, RingpostError } from '#shared/errors'
+import { limits, MINUTE, SECOND } from '#shared/limits'
 import { nameOf } from '#shared/names'
 import { NO_QUOTA, type Quota } from '#shared/quota'
 import { Recent } from '#shared/recent'
@@ -12,6 +15,10 @@ import type { Call } from './handler.ts'
 import { ENTRY_MAX_AGE_MS } from './identify.ts'
 
 const USAGE_MAX_AGE_MS = 30 * SECOND
+/** Taking in mail, deleting it and replacing keys all write, so they may go this far past a quota. */
+const HEADROOM_BYTES = 32 * limits.blockBytes
+/** A quota can be lowered to far below what is in use. Small writes still go through, slowly. */
+const TRICKLE = { bytes: 16 * 1024, writesPerMinute: 30 }
 
 /** Something that has a quota. */
 export interface Payer {
@@ -111,6 +118,32 @@ export async function checkRoom(
     const usage = usages.get(id)
     if (usage) usage.bytes += bytes
   }
+}
+
+/** For what an account has to be able to write, however full it is. `payers` is that account. */
+export async function checkEssentialRoom(
+  payers: Payer[],
+  bytes: number,
+  call: Call,
+): Promise<void> {
+  await checkRoom(payers, bytes, call, HEADROOM_BYTES).catch((error: unknown) =>
+    trickle(error, bytes, call),
+  )
+}
+
+/** For a record in something shared, which may be a member's way of deleting or of replacing a key. */
+export async function checkSharedRoom(payers: Payer[], bytes: number, call: Call): Promise<void> {
+  await checkRoom(payers, bytes, call).catch((error: unknown) => {
+    if (call.caller.type !== 'member') throw error
+    trickle(error, bytes, call)
+  })
+}
+
+function trickle(refusal: unknown, bytes: number, { caller }: Call): void {
+  if (!hasCode(refusal, 'quota_exceeded') || bytes > TRICKLE.bytes || !('person' in caller))
+    throw refusal
+  const { account, name } = caller.person
+  countWrite([{ id: account, title: `${name}, who is out of room,`, quota: TRICKLE }])
 }
 
 export function overQuota({ title, quota }: Omit<Payer, 'id'>, used: number): RingpostError {

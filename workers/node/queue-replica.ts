@@ -1,11 +1,14 @@
 /** One replica's half of peeking, leasing and extending. Pushes and acknowledgements are merges. */
+import { DEAD_TAG, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import { indexesOf, readBatchId, toEntries, toMask } from '#shared/batch'
 import { limits } from '#shared/limits'
 import {
   attemptedEntries,
   type BatchState,
   type Claim,
+  hasExpired,
   nextRelease,
+  TOMBSTONE,
   UNKNOWN_BATCH,
   type Viewer,
   visibleFrom,
@@ -14,7 +17,7 @@ import {
 } from '../protocol/batch-state.ts'
 import { batchIdOf, batchPlace, type Lane, type Place } from '../protocol/item.ts'
 import type { Inputs, Outputs } from '../protocol/operations.ts'
-import type { Items } from './items.ts'
+import type { Item, Items } from './items.ts'
 
 const BATCHES_PER_SCAN = 256
 
@@ -64,15 +67,39 @@ export function revise(items: Items, { claim, ...place }: Inputs['revise']): Out
   return { granted: grant(items, place, claim, refused) }
 }
 
-export function depth(items: Items, { upTo, ...lane }: Inputs['depth']): Outputs['depth'] {
+export function depth(items: Items, { upTo, pooled, ...lane }: Inputs['depth']): Outputs['depth'] {
+  const { range } = lane
+  const batches = pooled ? inPool(items, lane) : items.waiting(range, batchPlace(lane, '').id, '')
   let entries = 0
   let bytes = 0
-  for (const { row } of items.waiting(lane.range, batchPlace(lane, '').id, '')) {
+  for (const { id, state, row } of batches) {
+    if (state.kind === 'batch' && hasExpired(state, items.now)) {
+      // No pop clears a tag that its consumer has left, as with a reply that came too late.
+      if (hasExpired(state, items.now - limits.clockSkewMs)) items.merge({ range, id }, TOMBSTONE)
+      continue
+    }
     entries += row.waiting
     bytes += row.size
     if (entries >= upTo) break
   }
   return { entries, bytes }
+}
+
+/** The waiting batches of all a queue's reply tags, or else of all its other tags but the dead. */
+function* inPool(items: Items, { range, queue, tag }: Lane): Generator<Item> {
+  const prefix = `batch/${queue}/`
+  const replies = prefix + REPLY_TAG_PREFIX
+  if (tag.startsWith(REPLY_TAG_PREFIX)) return yield* items.waiting(range, replies, '')
+  let after = ''
+  // Every row read is billed, so the other pools are jumped over.
+  for (const skipped of [`${prefix}${DEAD_TAG}/`, replies]) {
+    for (const item of items.waiting(range, prefix, after)) {
+      if (item.id >= skipped) break
+      yield item
+    }
+    after = `${skipped}~`
+  }
+  yield* items.waiting(range, prefix, after)
 }
 
 function grant(

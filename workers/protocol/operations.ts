@@ -38,7 +38,8 @@ export interface Inputs {
     seen: string[]
   }
   revise: Place & Announced & { claim: Claim }
-  depth: Lane & { upTo: number }
+  /** With `pooled`, it counts every tag that shares a limit with the lane's. */
+  depth: Lane & { upTo: number; pooled?: boolean }
   subscribe: { range: string; subject: string; relay: number; until: number }
   audience: { range: string; subject: string }
   usage: { payer: string }

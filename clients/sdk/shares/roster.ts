@@ -1,7 +1,6 @@
 /** A roster is one key, sealed to each of its holders. It is kept in blocks, as it can be large. */
 import * as v from 'valibot'
-import type { BlockPointer } from '#shared/block'
-import { randomId } from '#shared/bytes'
+import { type BlockPointer, rosterHold } from '#shared/block'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
 import { inGroups } from '#shared/collections'
 import type { UserKey } from '#shared/directory/change'
@@ -60,7 +59,7 @@ export async function storeRoster(
   const holders: Holder[] = []
   for (const { sealKey, ...holder } of recipients)
     holders.push({ ...holder, sealed: await seal(sealKey, scope, key) })
-  const holds = [{ holder: identity.account, reference: randomId() }]
+  const holds = [rosterHold(identity.account)]
   const deposits = await Promise.all(
     inGroups(holders, { count: HOLDERS_PER_BLOCK }).map(async (group) => {
       const bytes = encodeVersioned({ holders: group })

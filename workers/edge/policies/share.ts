@@ -14,10 +14,9 @@ import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAuthor } from '../caller.ts'
 import type { Call } from '../handler.ts'
 import { Mentions } from '../mentions.ts'
-import { callerPayers, ownerPayers } from '../quotas.ts'
+import { callerPayers, checkEssentialRoom, checkSharedRoom, ownerPayers } from '../quotas.ts'
 import { openShare } from '../share-access.ts'
 import { storeExtension } from './extension.ts'
-import { checkLogRoom } from './log.ts'
 import type { Policy, Succession } from './policy.ts'
 
 /** The head of a queue, topic or space. Its owner sets the policy, and anyone with access hands out keys. */
@@ -36,8 +35,11 @@ export const sharePolicy: Policy = {
     const { current, next, frames, view } = succession
     await checkRecords(succession, call)
     checkNodes(view, current && policyIn(current), policyIn(next))
-    const payers = [...(await callerPayers(call)), ...(await ownerPayers(next.owner, call))]
-    await checkLogRoom(payers, totalLength(frames), call)
+    const bytes = totalLength(frames)
+    // Making a share can wait for room. Closing one, or replacing its key, can't.
+    const checkOwnRoom = current ? checkEssentialRoom : checkSharedRoom
+    await checkOwnRoom(await callerPayers(call), bytes, call)
+    await checkSharedRoom(await ownerPayers(next.owner, call), bytes, call)
     const mentioned = new Set(current ? membersIn(current) : [])
     const newcomers = membersIn(next).filter((it) => !mentioned.has(it))
     await Promise.all([

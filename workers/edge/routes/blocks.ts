@@ -1,4 +1,4 @@
-import { BEARER, type Hold, type Holding } from '#shared/block'
+import { BEARER, type Hold, type Holding, rosterHold } from '#shared/block'
 import { groupBy, only, sum, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
@@ -11,7 +11,14 @@ import { listItems } from '../../quorum/listing.ts'
 import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAccount } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
-import { callerPayers, checkRoom, countWrite, ownerPayers, type Payer } from '../quotas.ts'
+import {
+  callerPayers,
+  checkEssentialRoom,
+  checkRoom,
+  countWrite,
+  ownerPayers,
+  type Payer,
+} from '../quotas.ts'
 import { openShare, sharePayer } from '../share-access.ts'
 
 export const blockHandlers: HandlersUnder<'blocks'> = {
@@ -27,10 +34,7 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
     }
     await checkGuestHolds(named, holdings, call)
     // Holding what is stored already is how mail is taken in and moved, which must always work.
-    if (blocks.length > 0) {
-      countWrite(payers)
-      await checkRoom(payers, sum(blocks.map(({ length }) => length)), call)
-    }
+    if (blocks.length > 0) await checkQuotas(payers, blocks, holdings, call)
     for (const { handle } of named) held.delete(handle)
     await call.ring.run(async (view) => {
       await checkStored(view, [...held])
@@ -75,6 +79,21 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
 
 export function nameBlocks(blocks: Uint8Array[]): Promise<Block[]> {
   return Promise.all(blocks.map(async (bytes) => ({ handle: await hash(bytes), bytes })))
+}
+
+async function checkQuotas(
+  payers: Payer[],
+  blocks: Uint8Array[],
+  holdings: Holding[],
+  call: Call,
+): Promise<void> {
+  const bytes = sum(blocks.map(({ length }) => length))
+  const isRoster = ({ hold }: Holding): boolean =>
+    !hold.space && hold.reference === rosterHold(hold.holder).reference
+  if (call.caller.type === 'member' && holdings.every(isRoster))
+    return checkEssentialRoom(payers, bytes, call)
+  countWrite(payers)
+  await checkRoom(payers, bytes, call)
 }
 
 /** Asked first, so that a request which is refused leaves no holds and no blocks behind. */

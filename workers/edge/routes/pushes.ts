@@ -1,5 +1,5 @@
 import type { RequestOf, ResponseOf } from '#shared/api/index'
-import { DEAD_TAG, INBOX_LABEL } from '#shared/api/queues'
+import { DEAD_TAG, INBOX_LABEL, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import type { Refusal } from '#shared/api/route'
 import { type Batch, checkBatchSignature, readBatch } from '#shared/batch'
 import { groupBy, sum } from '#shared/collections'
@@ -14,7 +14,7 @@ import { checkIsAuthor } from '../caller.ts'
 import type { Call } from '../handler.ts'
 import { ENTRY_MAX_AGE_MS } from '../identify.ts'
 import { type OpenQueue, openQueue } from '../queue-access.ts'
-import { callerPayers, checkRoom, countWrite, overQuota } from '../quotas.ts'
+import { callerPayers, checkEssentialRoom, checkRoom, countWrite, overQuota } from '../quotas.ts'
 import { asRefusal } from '../refusal.ts'
 
 /** Draining a queue can make dead letters, so they may go this far past a quota. */
@@ -60,7 +60,12 @@ async function checkQuotas(pushes: Checked[], call: Call): Promise<string | unde
   if (pushes.length === 0) return undefined
   const callers = await callerPayers(call)
   const bytes = sum(pushes.map(({ batch }) => batch.signed.length))
-  if (pushes.some(({ lane }) => lane.tag !== DEAD_TAG)) {
+  if (pushes.every(({ linking }) => linking)) {
+    const [account, grant] = [callers.slice(0, 1), callers.slice(1)]
+    countWrite(grant)
+    await checkRoom(grant, bytes, call)
+    await checkEssentialRoom(account, bytes, call)
+  } else if (pushes.some(({ lane }) => lane.tag !== DEAD_TAG)) {
     const queues = new Map(pushes.flatMap(({ payer }) => (payer ? [[payer.id, payer]] : [])))
     countWrite([...callers, ...queues.values()])
     await checkRoom(callers, bytes, call)
@@ -99,8 +104,11 @@ async function overflowing(view: View, pushes: Checked[]): Promise<Map<Checked, 
   const bounded = pushes.filter(
     ({ maxDepth, payer }) => maxDepth !== null || payer?.quota.bytes != null,
   )
-  const lanes = [...groupBy(bounded, ({ lane }) => `${lane.queue} ${lane.tag}`).values()]
-  const refused = (await Promise.all(lanes.map((own) => overflowIn(view, own)))).flat()
+  // Replies are counted apart, so that a queue which is full of requests can still be answered.
+  const poolOf = ({ lane }: Checked): string =>
+    `${lane.queue} ${lane.tag.startsWith(REPLY_TAG_PREFIX)}`
+  const pools = [...groupBy(bounded, poolOf).values()]
+  const refused = (await Promise.all(pools.map((own) => overflowIn(view, own)))).flat()
   // A push that is repeated because its answer was lost may be what filled the queue.
   const reads = refused.map(([{ lane, batch }]) => ({ ...batchPlace(lane, batch.id), upTo: 0 }))
   const known = await view.ask('read', reads)
@@ -111,7 +119,7 @@ async function overflowIn(view: View, pushes: Checked[]): Promise<[Checked, Refu
   const { lane, maxDepth, payer } = pushes[0] as Checked
   const maxBytes = payer?.quota.bytes ?? Infinity
   const upTo = maxBytes === Infinity ? (maxDepth ?? 0) : Number.MAX_SAFE_INTEGER
-  const held = await queueDepth(view, { ...lane, upTo })
+  const held = await queueDepth(view, { ...lane, upTo, pooled: true })
   let { entries, bytes } = held
   return pushes.flatMap((it): [Checked, Refusal][] => {
     entries += it.batch.count

@@ -32,7 +32,7 @@ async function shareUsage(share: Locator, call: Call): Promise<Usage> {
   if (!queue) return { bytes: only(await call.ring.run((view) => usageOf(view, [id]))), quota }
   const lane = laneOf(call.authority, { ...share, label: `${share.label}/${policy.id}` }, '', queue)
   const { bytes } = await call.ring.run((view) =>
-    queueDepth(view, { ...lane, upTo: Number.MAX_SAFE_INTEGER }),
+    queueDepth(view, { ...lane, upTo: Number.MAX_SAFE_INTEGER, pooled: true }),
   )
   return { bytes, quota }
 }
