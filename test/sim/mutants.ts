@@ -99,6 +99,14 @@ export const mutants: Mutant[] = [
     breaks: ['order'],
   },
   {
+    bug: 'a write that wakes no relay',
+    file: 'quorum/subscriptions.ts',
+    original: 'changes.length > 0',
+    mutated: 'false',
+    profile: 'crowd',
+    breaks: ['wake-up'],
+  },
+  {
     bug: 'a repair that copies nothing',
     file: 'upkeep/sweep.ts',
     original: 'census.differs(range)',

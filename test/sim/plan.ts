@@ -18,6 +18,8 @@ export interface Plan {
   faultsPerStorm: number
   /** Weeks pass between one storm and the next. */
   storms: number
+  /** The queue has 4 producers, and 8 consumers or 1, who wait on relays that keep resetting. */
+  crowded: boolean
 }
 
 const THREE_NODES: Founding = { k: 3, nodes: 3, regions: [] }
@@ -59,6 +61,14 @@ export const profiles = {
     faultsPerStorm: 20,
     storms: 1,
   },
+  /** A busy queue, while nodes and relays reset. */
+  crowd: {
+    workloads: ['queue'],
+    crowded: true,
+    faults: ['resetNode', 'resetNode', 'resetNode', 'killEdge'],
+    faultsPerStorm: 12,
+    storms: 1,
+  },
 } satisfies Record<string, Partial<Plan>>
 export type Profile = keyof typeof profiles
 
@@ -97,5 +107,6 @@ export function planFor(seed: number): Plan {
     faults: [...random.sample(faultNames, random.between(2, faultNames.length)), 'resize'],
     faultsPerStorm: random.between(2, 12),
     storms,
+    crowded: random.chance(0.1),
   }
 }

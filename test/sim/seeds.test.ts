@@ -6,6 +6,7 @@ test.each([
   ['churn', 30],
   ['wipes', 20],
   ['contention', 10],
+  ['crowd', 10],
 ] as const)('the %s profile passes on %i seeds', async (profile, seeds) => {
   const reports: string[] = []
   for (let seed = 1; seed <= seeds; seed++) {

@@ -44,7 +44,9 @@ export async function simulate(
 
 async function story(world: World, plan: Plan) {
   const faults = new Faults(world)
-  const workloads = plan.workloads.map((name) => new workloadTypes[name](world, plan.pauseMs))
+  const workloads = plan.workloads.map(
+    (name) => new workloadTypes[name](world, plan.pauseMs, plan.crowded),
+  )
   // The first requests race to found the ring.
   world.network.weather = plan.weather
   await Promise.all(world.edges.map(() => world.insist(async () => undefined)))

@@ -7,6 +7,7 @@ export type Property =
   | 'tokens'
   | 'order'
   | 'timing'
+  | 'wake-up'
   | 'progress'
   | 'convergence'
   | 'rest'

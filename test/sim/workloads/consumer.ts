@@ -27,6 +27,11 @@ export class Consumer {
     this.#id = world.random.id()
   }
 
+  get isHolding() {
+    return this.#held.length > 0
+  }
+
+  /** After a pop, returns what that does. */
   async step(mayDie: boolean) {
     const { random } = this.#world
     if (random.chance(0.08)) return this.#peek()

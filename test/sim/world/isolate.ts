@@ -35,6 +35,11 @@ export class Isolate {
         return call(name, kind, message, () => world.node(name).receive(message))
       },
       wake: (name) => call(`mender of ${name}`, 'wake', '', () => world.mender(name).wake()),
+      announce: async (changes) => {
+        const signal = (relay: number) =>
+          call(`relay ${relay}`, 'signal', '', () => world.relays.signal(relay))
+        await Promise.allSettled(changes.flatMap(({ relays }) => relays.map(signal)))
+      },
       now,
       setTimer: (ms, callback) => scheduler.after(ms, () => this.alive && callback()),
       random: () => random.next(),

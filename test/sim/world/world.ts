@@ -11,6 +11,7 @@ import { SimulatedNode } from './node.ts'
 import { Notary } from './notary.ts'
 import { Random } from './random.ts'
 import { Register } from './register.ts'
+import { Relays } from './relays.ts'
 import { Scheduler } from './scheduler.ts'
 
 export type Trace = (...parts: unknown[]) => void
@@ -29,6 +30,7 @@ const EDGES = 3
 export class World {
   readonly scheduler = new Scheduler()
   readonly register = new Register()
+  readonly relays = new Relays()
   readonly notary = new Notary()
   readonly nodes = new Map<string, SimulatedNode>()
   readonly menders = new Map<string, SimulatedMender>()
