@@ -72,6 +72,7 @@ test('mail written in an outage finds the gateway later', async () => {
   const item = await new Mail(ringpost).send({ to: [FAR], subject: 'Later', text: '' })
   network.down = false
   expect([item.state, (await ringpost.outbox.flush())[0].state]).toEqual(['waiting', 'done'])
+  expect(await gateway.queue()).toMatchObject([{ to: [FAR], attempts: 0 }])
   await sendAfter()
   expect(relay.received).toMatchObject([{ to: [FAR] }])
 })

@@ -14,8 +14,12 @@ afterAll(() => Promise.all([relay.close(), ring.stop()]))
 const keyFor = (email, more = {}) => generateKey({ userIDs: { email }, format: 'object', ...more })
 const pat = await keyFor('Pat@elsewhere.test')
 const armoured = pat.publicKey.armor()
+const keydata = Buffer.from(pat.publicKey.write()).toString('base64')
+const saved = `From: pat@elsewhere.test\r\nAutocrypt: addr=pat@elsewhere.test; keydata=${keydata}\r\n\r\nHi`
 
 test.each([
+  ['a saved message', Buffer.from(saved)],
+  ['a saved message in UTF-16', Buffer.from(`\ufeff${saved}`, 'utf16le')],
   ['armour', Buffer.from(armoured)],
   ['binary', pat.publicKey.write()],
   ['CRLF and a byte-order mark', Buffer.from(`\ufeff${armoured.replaceAll('\n', '\r\n')}`)],
@@ -34,7 +38,9 @@ test('what is not one usable public key for an address is refused', async () => 
   const twin = (await keyFor('pat@elsewhere.test')).publicKey.armor()
   for (const [text, reason] of [
     ['', 'not an OpenPGP key'],
-    ['Hello', 'not an OpenPGP key'],
+    ['From: pat@elsewhere.test\r\n\r\nHello', 'no valid Autocrypt field'],
+    [armoured.slice(0, 200), 'no whole PGP PUBLIC KEY BLOCK'],
+    [pat.privateKey.write(), 'private key'],
     [pat.privateKey.armor(), 'private key'],
     [armoured + twin, 'several keys'],
   ])

@@ -2,7 +2,7 @@ import { type Ringpost, RingpostError } from '#sdk'
 import { nameOf } from '#shared/names'
 import type { Carrier } from './carrier.ts'
 import { type InternetMail, receive } from './inbound.ts'
-import { Outbound } from './outbound.ts'
+import { Outbound, takeParcels } from './outbound.ts'
 import { type Queued, queueOf } from './queue.ts'
 
 export interface GatewayOptions {
@@ -54,6 +54,7 @@ export class Gateway {
 
   /** The mail that has yet to be sent or returned, oldest first. */
   async queue(): Promise<Queued[]> {
+    await takeParcels(this.#ringpost)
     return [...(await queueOf(this.#ringpost).read()).values()]
   }
 }

@@ -40,7 +40,7 @@ export class Outbound {
   }
 
   async sendDue(most: number): Promise<void> {
-    await this.#ringpost.inbox.take(OUTBOUND_KIND, { into: this.#queue, record: recordFor })
+    await takeParcels(this.#ringpost)
     await this.#workThrough(most)
   }
 
@@ -173,6 +173,11 @@ export class Outbound {
     const code = cause instanceof RingpostError ? cause.code : 'internal'
     this.#ringpost.warn(new RingpostError(code, messageOf(cause), { cause }))
   }
+}
+
+/** Moves what members have handed over from the inbox to the queue. */
+export async function takeParcels(ringpost: Ringpost): Promise<void> {
+  await ringpost.inbox.take(OUTBOUND_KIND, { into: queueOf(ringpost), record: recordFor })
 }
 
 function recordFor(notice: Notice): QueueRecord {

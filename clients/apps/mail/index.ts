@@ -21,7 +21,6 @@ export {
   toWire,
   wireSizeOf,
 } from './mime/index.ts'
-export { autocryptOf } from './pgp/autocrypt.ts'
 export type { PgpKey, PgpKeys } from './pgp/keys.ts'
 export {
   type Criterion,

@@ -37,7 +37,7 @@ export function gatewayCommands(program: Command): void {
 
   gateway
     .command('queue')
-    .description('list the mail that waits for another try')
+    .description('list the mail that waits to be sent')
     .option(...jsonOption)
     .action(listQueue)
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { autocryptOf, type PgpKey } from '#mail'
+import type { PgpKey } from '#mail'
 import { connect } from '../client.ts'
 import { readInput } from '../input.ts'
 import { type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
@@ -15,10 +15,7 @@ export function pgpCommands(program: Command): void {
     .option(...jsonOption)
     .action(async (path: string, options: JsonOption & { address?: string }, command: Command) => {
       const { mail } = await connect(command)
-      const file = await readInput(path)
-      const offer = await autocryptOf(file)
-      const address = options.address ?? offer?.address
-      printKeys(options, await mail.pgp.import(offer?.key ?? file, { address }))
+      printKeys(options, await mail.pgp.import(await readInput(path), options))
     })
 
   pgp

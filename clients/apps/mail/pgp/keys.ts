@@ -5,6 +5,7 @@ import { compareText } from '#shared/collections'
 import { hasCode } from '#shared/errors'
 import { Bytes, parse, Time } from '#shared/schema'
 import { EnvelopeAddress, type KeyOffer } from '../delivery/internet.ts'
+import { autocryptOf } from './autocrypt.ts'
 
 const PgpKey = v.object({
   /** In lower case. */
@@ -50,9 +51,16 @@ export class PgpKeys {
     return [...(await this.log.read()).values()].sort((a, b) => compareText(a.address, b.address))
   }
 
-  /** Takes public keys, armoured or binary, for the addresses that they name or else for `address`. */
-  async import(file: Uint8Array, { address }: { address?: string } = {}): Promise<PgpKey[]> {
-    const found = await (await import('./openpgp.ts')).readPublicKeys(file)
+  /**
+   * Takes public keys, armoured or binary, or a saved message with an Autocrypt field. They are for
+   * `address`, or else for the addresses that they name.
+   */
+  async import(file: Uint8Array, options: { address?: string } = {}): Promise<PgpKey[]> {
+    // Zero bytes are what UTF-16 adds to a header, and the field itself is ASCII.
+    const isUtf16 = [0xfe, 0xff].includes(file[0] ?? 0)
+    const offer = await autocryptOf(isUtf16 ? file.subarray(2).filter((byte) => byte !== 0) : file)
+    const address = options.address ?? offer?.address
+    const found = await (await import('./openpgp.ts')).readPublicKeys(offer?.key ?? file)
     const named = found.flatMap(({ addresses, fingerprint, key }) => {
       const wanted = address ? [parse(EnvelopeAddress, address, 'the address')] : addresses
       if (wanted.length === 0) throw refusal(`The key ${fingerprint} names no address. Give one`)

@@ -5,6 +5,8 @@ import { messageOf } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 
 const ARMOUR = /-----BEGIN PGP (\w+) KEY BLOCK-----.*?-----END PGP \1 KEY BLOCK-----/gs
+/** The first byte of a public or secret key packet, in the old format or the new (RFC 9580 4.2). */
+const KEY_PACKET_STARTS = [0x94, 0x95, 0x96, 0x98, 0x99, 0x9a, 0xc5, 0xc6]
 
 export interface PublicKey {
   fingerprint: string
@@ -35,7 +37,8 @@ export function encryptTo(keys: Uint8Array[], binary: Uint8Array): Promise<strin
 async function keysIn(file: Uint8Array): Promise<Key[]> {
   const text = new TextDecoder().decode(file.filter((byte) => byte !== 0)).replaceAll('\u00a0', ' ')
   const blocks = text.match(ARMOUR)
-  if (!blocks) return readKeys({ binaryKeys: file })
+  if (!blocks && KEY_PACKET_STARTS.includes(file[0] ?? 0)) return readKeys({ binaryKeys: file })
+  if (!blocks) throw new Error('it has no whole PGP PUBLIC KEY BLOCK, and no valid Autocrypt field')
   const tidy = (block: string): string => block.replace(/[ \t]*(?:\r\n?|\n)[ \t]*/g, '\n')
   return (await Promise.all(blocks.map((it) => readKeys({ armoredKeys: tidy(it) })))).flat()
 }
