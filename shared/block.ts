@@ -15,8 +15,10 @@ export const Hold = v.object({
   holder: Account,
   /** Who else may release it: a notice's recipient, or whoever has been told the reference. */
   recipient: v.optional(v.union([Account, v.literal(BEARER)])),
-  /** The holder's space that it belongs to, as `space/<name>/<id>`. Any writer there may release it. */
-  space: v.optional(matching(/^space\/[a-z0-9._-]{1,64}\/[0-9a-f]{32}$/, "a space's label")),
+  /** The holder's space or channel, as in `space/<name>/<id>`. Any writer there may release it. */
+  space: v.optional(
+    matching(/^(space|channel)\/[a-z0-9._-]{1,64}\/[0-9a-f]{32}$/, "a space's label"),
+  ),
   /** The holder's grant that a guest took it under. */
   grant: v.optional(Id),
   reference: Id,

@@ -16,6 +16,7 @@ export const operations = {
   queue: { read: 'pop', write: 'push' },
   topic: { read: 'subscribe', write: 'publish' },
   space: { read: 'read', write: 'write' },
+  channel: { read: 'read', write: 'write' },
 } as const
 
 /** `link` is for a new device, which may leave its public keys in the giver's inbox under that tag. */

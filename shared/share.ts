@@ -1,6 +1,6 @@
 /**
- * A share is what several accounts use together: a queue, a topic or a space. Its head is a log of
- * signed records in clear, which say who has access and hand out the key.
+ * A share is what several accounts use together: a queue, topic, space or channel. Its head is a log
+ * of signed records in clear, which say who has access and hand out the key.
  */
 
 import * as v from 'valibot'
@@ -15,11 +15,12 @@ import { NodeName } from './ring-map.ts'
 import { Bytes, Count, Hex256, Id, limited, parse } from './schema.ts'
 import { checkSigned, readSigned, type Scope, type Signed } from './signature.ts'
 
-export const shareKinds = ['queue', 'topic', 'space'] as const
+export const shareKinds = ['queue', 'topic', 'space', 'channel'] as const
 export type ShareKind = (typeof shareKinds)[number]
 
 const SHARE_NAME = /^[a-z0-9][a-z0-9._-]{0,63}$/
-const SHARE_LABEL = /^((queue|topic|space)\/[^/]+)(?:\/([0-9a-f]{32})(?:\/([a-z]+)\/[^/]+)?)?$/
+const SHARE_LABEL =
+  /^((queue|topic|space|channel)\/[^/]+)(?:\/([0-9a-f]{32})(?:\/([a-z]+)\/[^/]+)?)?$/
 
 /** People and groups. */
 const AccessList = limited(v.array(Account), 'accessListLength')

@@ -35,6 +35,8 @@ export interface Reading {
   /** The ring had no majority, so this may be out of date, and nothing may be built on it. */
   stale: boolean
   seen: Seen | undefined
+  /** Unverified blocks that came with a channel's pointer. */
+  chunks?: Uint8Array[]
 }
 
 export interface HeadWrite {
@@ -63,24 +65,29 @@ export class Heads {
   }
 
   async read(
-    queries: (Locator & { known?: Head | null })[],
+    queries: (Locator & { known?: Head | null; withChunks?: boolean })[],
     allowStale = false,
   ): Promise<Reading[]> {
     // Loaded first: what another process sees while we wait may rightly be newer than our answer.
     const seenBefore = await Promise.all(queries.map((locator) => this.#seen(locator)))
-    const asked = queries.map(({ owner, label, known }) => ({ owner, label, known: known?.hash }))
+    const asked = queries.map(({ owner, label, known, withChunks }) => ({
+      owner,
+      label,
+      known: known?.hash,
+      withChunks,
+    }))
     const { heads } = await this.#connection.call('heads/read', { heads: asked, allowStale })
     if (heads.length !== queries.length) throw tampering('The edge left out some heads')
     const readings = zip(queries, heads).map(async ([query, answer], index): Promise<Reading> => {
       const seen = seenBefore[index]
-      const { stale } = answer
+      const { stale, chunks } = answer
       const unchanged = answer.head === 'unchanged' && query.known
       const head = answer.head instanceof Uint8Array ? await this.#open(query, answer.head) : null
       const fault = regression(query, unchanged || head, seen)
       if (fault && stale)
         throw new RingpostError('unavailable', 'Only an outdated copy can be reached')
       if (fault) throw fault
-      return { head: unchanged ? 'unchanged' : head, stale, seen }
+      return { head: unchanged ? 'unchanged' : head, stale, seen, chunks }
     })
     return Promise.all(readings)
   }

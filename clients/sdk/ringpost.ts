@@ -1,5 +1,6 @@
 import type { RingpostError } from '#shared/errors'
 import { nameOf } from '#shared/names'
+import { Channels, OpenChannels } from './channels/channels.ts'
 import { Contacts } from './contacts/contacts.ts'
 import { authenticate, prove } from './directory/challenges.ts'
 import { Groups } from './directory/groups.ts'
@@ -34,6 +35,7 @@ export class Ringpost {
   readonly topics: Topics
   readonly presence: Presence
   readonly spaces: Spaces
+  readonly channels: Channels
   readonly names: Names
   readonly groups: Groups
   readonly devices: Devices
@@ -56,7 +58,9 @@ export class Ringpost {
     this.queues = new Queues(session, this.outbox)
     this.topics = new Topics(session)
     this.presence = new Presence(session)
-    this.spaces = new Spaces(session)
+    const channels = new OpenChannels(session, this.outbox)
+    this.channels = new Channels(session, channels)
+    this.spaces = new Spaces(session, channels)
     this.names = new Names(session)
     this.groups = new Groups(session)
     this.devices = new Devices(session, this.outbox)

@@ -17,7 +17,13 @@ export const headRoutes = {
     caller: 'recovery',
     request: v.object({
       heads: limited(
-        v.array(v.object({ ...Locator.entries, known: v.optional(Hex256) })),
+        v.array(
+          v.object({
+            ...Locator.entries,
+            known: v.optional(Hex256),
+            withChunks: v.optional(v.boolean()),
+          }),
+        ),
         'headsPerRead',
       ),
       allowStale: v.boolean(),
@@ -27,12 +33,15 @@ export const headRoutes = {
         v.object({
           head: v.nullable(v.union([v.literal('unchanged'), SignedHead])),
           stale: v.boolean(),
+          /** If asked for, the chunks that a channel's pointer lists. */
+          chunks: v.optional(v.array(Bytes)),
         }),
       ),
     }),
   }),
   'heads/write': route({
-    summary: 'Compare-and-set. For a log or a directory entry, `frames` are the ones appended.',
+    summary:
+      'Compare-and-set. For a log or a directory entry, `frames` are the ones appended, and for a channel the chunks listed.',
     caller: 'guest',
     request: v.object({ head: SignedHead, frames: limited(v.array(Frame), 'framesPerWrite') }),
     response: Written,

@@ -1,5 +1,5 @@
 import type { Author } from '#shared/author'
-import { randomId } from '#shared/bytes'
+import { randomId, toHex } from '#shared/bytes'
 import { unique } from '#shared/collections'
 import { closureOf, isAmong, wasAmong } from '#shared/directory/closure'
 import { RingpostError } from '#shared/errors'
@@ -8,6 +8,7 @@ import type { Locator } from '#shared/head'
 import { nameOf } from '#shared/names'
 import { parse } from '#shared/schema'
 import { allWriters, SharePolicy } from '#shared/share'
+import { deriveKey } from '../crypto/derive.ts'
 import type { NumberedKey } from '../crypto/locked.ts'
 import { grantLog } from '../guests/grant-log.ts'
 import { standingGuests } from '../guests/standing-guests.ts'
@@ -76,6 +77,15 @@ export class Share implements LogAccess {
   /** Where the queue or topic itself is, or with `part`, something inside a space. */
   within({ id }: SharePolicy, ...part: string[]): Locator {
     return { owner: this.locator.owner, label: [this.locator.label, id, ...part].join('/') }
+  }
+
+  /** Where a named part is. Its label comes from the first key, so the edge learns nothing of the name. */
+  async place(part: string, name: string): Promise<{ locator: Locator; access: Share }> {
+    const { authority } = this.#session
+    const policy = await this.policy()
+    const scope = { label: 'hidden name', authority, address: `${policy.id} ${part} ${name}` }
+    const hidden = toHex(deriveKey(await this.keyAt(0), scope, undefined, 16))
+    return { locator: this.within(policy, part, hidden), access: this }
   }
 
   /** `clear` is called with the policy of a deleted share of the same name, before it is replaced. */

@@ -1,6 +1,6 @@
-import { toHex } from '#shared/bytes'
 import type { Locator } from '#shared/head'
-import { deriveKey } from '../crypto/derive.ts'
+import type { Channel } from '../channels/channel.ts'
+import type { OpenChannels } from '../channels/channels.ts'
 import { Log } from '../log/log.ts'
 import type { LogType } from '../log/projection.ts'
 import type { Session } from '../session.ts'
@@ -16,18 +16,20 @@ export interface SpaceOptions extends AccessOptions {
   writers?: string[]
 }
 
-/** Logs and topics that several accounts use under one key. A newer key unlocks the older ones. */
+/** Logs, topics and channels that several accounts use under one key. It unlocks the older ones. */
 export class Space {
   readonly name: string
   readonly store: SpaceStore
   readonly #session: Session
   readonly #name: ShareName
+  readonly #channels: OpenChannels
   readonly #logs = new Map<string, unknown>()
 
-  constructor(session: Session, name: ShareName) {
+  constructor(session: Session, name: ShareName, channels: OpenChannels) {
     this.name = name.text
     this.#session = session
     this.#name = name
+    this.#channels = channels
     this.store = new SpaceStore(session, () => session.shares.find(name))
   }
 
@@ -50,23 +52,23 @@ export class Space {
     return new Topic(this.#session, `${this.name}/${name}`, () => this.#place('topic', name))
   }
 
-  /** The label comes from the first key, so the edge learns nothing of the name. */
+  channel(name: string): Channel {
+    return this.#channels.at({ share: this.name, part: name })
+  }
+
   async #place(part: string, name: string): Promise<{ locator: Locator; access: Share }> {
-    const { shares, authority } = this.#session
-    const share = await shares.find(this.#name)
-    const policy = await share.policy()
-    const scope = { label: 'hidden name', authority, address: `${policy.id} ${part} ${name}` }
-    const hidden = toHex(deriveKey(await share.keyAt(0), scope, undefined, 16))
-    return { locator: share.within(policy, part, hidden), access: share }
+    return (await this.#session.shares.find(this.#name)).place(part, name)
   }
 }
 
 /** Named spaces. `team` is this account's own, and `alice/team` is Alice's. */
 export class Spaces extends ShareKindApi {
   readonly #open = new Map<string, Space>()
+  readonly #channels: OpenChannels
 
-  constructor(session: Session) {
+  constructor(session: Session, channels: OpenChannels) {
     super(session, 'space')
+    this.#channels = channels
   }
 
   async create(name: string, options: SpaceOptions = {}): Promise<Space> {
@@ -77,7 +79,7 @@ export class Spaces extends ShareKindApi {
   /** Needs no network. A space that does not exist fails when it is used. */
   open(typed: string): Space {
     const name = this.nameOf(typed)
-    const space = this.#open.get(name.text) ?? new Space(this.session, name)
+    const space = this.#open.get(name.text) ?? new Space(this.session, name, this.#channels)
     this.#open.set(name.text, space)
     return space
   }
@@ -98,5 +100,10 @@ export class Spaces extends ShareKindApi {
   async settings(name: string): Promise<SpaceOptions> {
     const { readers, writers, quota } = await this.termsOf(name)
     return { readers, writers, quota }
+  }
+
+  override async delete(name: string): Promise<void> {
+    await this.#channels.closeAll(await this.session.shares.find(this.nameOf(name)))
+    await super.delete(name)
   }
 }

@@ -1,6 +1,8 @@
+import { isPointer } from '#shared/channel'
 import { RingpostError } from '#shared/errors'
 import { kindOf, type Locator } from '#shared/head'
 import { readShareLabel } from '#shared/share'
+import { channelPolicy } from './channel.ts'
 import { entryPolicy } from './entry.ts'
 import { ownLogPolicy, sharedLogPolicy } from './log.ts'
 import type { Policy } from './policy.ts'
@@ -18,6 +20,7 @@ const partPolicies = new Map([['log', sharedLogPolicy]])
 export function policyFor(locator: Locator): Policy {
   const label = readShareLabel(locator)
   if (label && !label.id) return sharePolicy
+  if (isPointer(locator)) return channelPolicy
   const policy = label ? partPolicies.get(label.part ?? '') : ownPolicies.get(kindOf(locator))
   if (policy) return policy
   throw new RingpostError('malformed', `${locator.label} is not the label of any kind of head`)

@@ -17,6 +17,7 @@ import { addMark, listMarks } from '../../quorum/listing.ts'
 import { checkIsAccount, checkIsAuthor } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
 import { Mentions } from '../mentions.ts'
+import { freshChunks } from '../policies/channel.ts'
 import { checkEnrolment } from '../policies/entry.ts'
 import { policyFor } from '../policies/index.ts'
 import { openShare } from '../share-access.ts'
@@ -27,12 +28,12 @@ export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
     for (const locator of heads) await policyFor(locator).checkReader(locator, call)
     const queries = heads.map((it) => ({ address: addressOf(call.authority, it), known: it.known }))
     const results = await call.ring.run((view) => readHeads(view, queries, allowStale))
-    return {
-      heads: results.map(({ head, stale }) => ({
-        head: head === 'unchanged' ? head : (head?.signed ?? null),
-        stale,
-      })),
-    }
+    const answers = results.map(async ({ head, stale }, index) => {
+      if (!head || head === 'unchanged') return { head, stale }
+      const chunks = heads[index]?.withChunks ? await freshChunks(head, call) : undefined
+      return { head: head.signed, stale, chunks }
+    })
+    return { heads: await Promise.all(answers) }
   },
 
   'heads/write': write,

@@ -3,6 +3,7 @@ import type { Refusal } from '#shared/api/route'
 import { zip } from '#shared/collections'
 import { CREDENTIAL_SCHEME } from '#shared/credential'
 import { RingpostError } from '#shared/errors'
+import type { Right } from '#shared/grant'
 import { addressOf, type Locator } from '#shared/head'
 import { limitError } from '#shared/limits'
 import {
@@ -171,7 +172,9 @@ async function openTopic(locator: Locator, side: Spread['side'], call: Call): Pr
     checkRank(call.caller, 'member')
     return topic
   }
-  const policy = await openShare(locator, [side === 'publish' ? 'write' : 'read'], call)
+  // In a space or a channel, writers can read too.
+  const listeners: Right[] = readShareLabel(locator)?.part ? ['read', 'write'] : ['read']
+  const policy = await openShare(locator, side === 'publish' ? ['write'] : listeners, call)
   if (side === 'publish') countWrite([...(await callerPayers(call)), sharePayer(locator, policy)])
   const { spread } = policy
   return spread?.side === side ? { ...topic, count: spread.count } : topic

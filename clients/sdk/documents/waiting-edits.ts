@@ -1,0 +1,98 @@
+import * as v from 'valibot'
+import { RingpostError } from '#shared/errors'
+import { Id } from '#shared/schema'
+import { isWorthRepeating } from '../channels/change.ts'
+import type { ChannelLink } from '../channels/channel-link.ts'
+import type { JobType, Outbox } from '../outbox.ts'
+import type { Session } from '../session.ts'
+import { Turns } from '../waiting.ts'
+import { type Edit, editor } from './values.ts'
+
+const KIND = 'document edit'
+
+/** A named channel, or with `part`, the channel of that name in a space. */
+const ChannelName = v.object({ share: v.string(), part: v.optional(v.string()) })
+export type ChannelName = v.InferOutput<typeof ChannelName>
+
+const Waiting = v.object({
+  name: ChannelName,
+  /** JSON text, which unlike CBOR can hold half of a surrogate pair. */
+  edits: v.string(),
+  writer: Id,
+  change: Id,
+})
+export type Waiting = v.InferOutput<typeof Waiting>
+
+type Make = () => Promise<unknown>
+
+/** Edits that could not reach the ring. They wait in the outbox, and are applied in order. */
+export class WaitingEdits {
+  readonly #session: Session
+  readonly #outbox: Outbox
+  readonly #linkOf: (name: ChannelName) => ChannelLink
+  readonly #jobs: JobType<Waiting>
+  readonly #turns = new Turns()
+  /** By job. A change that has begun knows which chunks it has sent, and so what to release. */
+  readonly #begun = new Map<string, Make>()
+
+  constructor(session: Session, outbox: Outbox, linkOf: (name: ChannelName) => ChannelLink) {
+    this.#session = session
+    this.#outbox = outbox
+    this.#linkOf = linkOf
+    this.#jobs = outbox.define(KIND, Waiting, (waiting, { id }) =>
+      this.#turns.take(async () => {
+        if ((await this.#line(waiting.name)).some((other) => other.id < id))
+          throw new RingpostError('unavailable', 'An earlier edit to the document is still waiting')
+        await this.#apply(id, waiting)
+      }),
+    )
+  }
+
+  async add(waiting: Waiting, begun: Make | undefined): Promise<void> {
+    const { id } = await this.#jobs.submit(async () => waiting, { later: true })
+    if (begun) this.#begun.set(id, begun)
+  }
+
+  /** Applies a document's waiting edits. It throws if some must wait on, as nothing may pass them. */
+  async send(name: ChannelName): Promise<void> {
+    const sendAll = async (): Promise<void> => {
+      for (const { id, waiting } of await this.#line(name)) await this.#apply(id, waiting)
+    }
+    await this.#turns.take(sendAll).catch(async (error: unknown) => {
+      if (!(error instanceof RingpostError) || error.transient) throw error
+      // The outbox keeps a refused edit as failed, and the others can then go on.
+      this.#session.warn(error)
+      await this.#outbox.flush()
+      await this.#turns.take(sendAll)
+    })
+  }
+
+  async #apply(id: string, { name, edits, writer, change }: Waiting): Promise<void> {
+    const edit = editor(JSON.parse(edits) as Edit[])
+    const make =
+      this.#begun.get(id) ??
+      this.#linkOf(name).prepare({
+        writer,
+        change,
+        // Another process may have applied it, and so many more that the pointer has forgotten.
+        action: async (root, draft) => ((await this.#isWaiting(id)) ? edit(root, draft) : root),
+      })
+    this.#begun.delete(id)
+    await make().catch((error: unknown) => {
+      if (isWorthRepeating(error)) this.#begun.set(id, make)
+      throw error
+    })
+    await this.#outbox.discard(id)
+  }
+
+  async #isWaiting(id: string): Promise<boolean> {
+    return (await this.#session.vault.storage.get(`outbox/${id}`)) !== undefined
+  }
+
+  async #line({ share, part }: ChannelName): Promise<{ id: string; waiting: Waiting }[]> {
+    return (await this.#outbox.list()).flatMap(({ id, kind, state, payload: waiting }) => {
+      if (kind !== KIND || state !== 'waiting' || !v.is(Waiting, waiting)) return []
+      return waiting.name.share === share && waiting.name.part === part ? [{ id, waiting }] : []
+    })
+  }
+}
