@@ -157,6 +157,31 @@ test('export and then import gives back the bytes, flags, dates and folders', as
   expect(readdirSync(at('trips'))).toHaveLength(6)
 })
 
+test("importing one's own export adds only what has gone since", async () => {
+  const bob = (await mailUser(ring, 'bob')).mail
+  for (const subject of ['twin', 'twin', 'moved', 'alike'])
+    await bob.sendRaw(['bob'], Buffer.from(eml(subject, 'Message-ID: <1@b>\n')))
+  await bob.takeIn()
+  await bob.inbox.move([3], await bob.folders.create('Kept'))
+  await bob.inbox.add(Buffer.from(eml('appended')))
+  const folders = (await bob.folders.list()).map(({ id, name }) => ({
+    name,
+    folder: bob.folders.withId(id),
+  }))
+  const again = (path) => importMail(bob.folders, findMail(at(path)))
+  for (const [path, open] of Object.entries({ 'own.mbox': mboxWriter, own: maildirWriter })) {
+    const writer = await open(at(path))
+    await exportMail(folders, writer).finally(writer.close)
+    expect(await again(path)).toMatchObject({ added: 0, present: 9 })
+  }
+  // The same size and Message-ID as the others, which do not make it the same message.
+  const sent = await bob.folders.open('Sent')
+  await sent.delete([1, 4])
+  expect(await again('own')).toMatchObject({ added: 2, present: 7 })
+  expect(await again('own.mbox')).toMatchObject({ added: 0, present: 9 })
+  expect(await subjectsIn(sent)).toEqual(['twin', 'moved', 'twin', 'alike'])
+})
+
 test('export never overwrites', async () => {
   writeTree({ 'taken/file': 'mine' })
   await mail.inbox.add(Buffer.from(eml('out')), { received: Date.UTC(2021, 0, 5) })

@@ -1,11 +1,9 @@
 import { totalLength } from '#shared/bytes'
 import { inGroups, zip } from '#shared/collections'
-import { hasCode } from '#shared/errors'
 import type { Folder } from '../folder.ts'
 import type { Message } from '../message.ts'
 import type { Item, Listeners } from './item.ts'
-
-const BATCH = { count: 1000, weight: 16 * 1024 * 1024, weigh: ({ size }: Message): number => size }
+import { READ_BATCH, readable } from './readable.ts'
 
 export interface NamedFolder {
   name: string
@@ -38,7 +36,7 @@ export async function exportMail(
     const newest = messages.reduce((latest, { received }) => Math.max(latest, received), 0)
     const refusal = await writer.startFolder(name, newest)
     if (refusal) onProblem?.({ place: name, reason: refusal })
-    for (const batch of inGroups(refusal ? [] : messages, BATCH)) {
+    for (const batch of inGroups(refusal ? [] : messages, READ_BATCH)) {
       const read = await readable(folder, batch, report)
       const items = read.map(([{ flags, received }, raw]) => ({
         raw,
@@ -55,23 +53,4 @@ export async function exportMail(
     }
   }
   return totals
-}
-
-/** One message that can't be read must not cost the rest, so a batch that fails is halved. */
-async function readable(
-  folder: Folder,
-  messages: Message[],
-  report: (message: Message, reason: string) => void,
-): Promise<[Message, Uint8Array][]> {
-  try {
-    return zip(messages, await folder.readAll(messages.map(({ uid }) => uid)))
-  } catch (error) {
-    if (!hasCode(error, 'missing_block', 'damaged_block', 'undecryptable', 'not_found')) throw error
-    const [first, second] = messages
-    if (first && !second) report(first, error.message)
-    if (!second) return []
-    const half = messages.length >> 1
-    const front = await readable(folder, messages.slice(0, half), report)
-    return [...front, ...(await readable(folder, messages.slice(half), report))]
-  }
 }

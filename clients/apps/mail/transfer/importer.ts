@@ -1,3 +1,4 @@
+import { totalLength } from '#shared/bytes'
 import { groupBy, zip } from '#shared/collections'
 import { hasCode, RingpostError } from '#shared/errors'
 import { derivedId, hash } from '#shared/hash'
@@ -7,6 +8,7 @@ import { folderName } from '../folder-index.ts'
 import type { Folders } from '../folders.ts'
 import { checkIsMessage } from '../mime/index.ts'
 import type { Finding, Found, Listeners, Problem } from './item.ts'
+import { type Incoming, Residents } from './residents.ts'
 
 /**
  * One batch is read while the one before it is stored, so memory holds two. The first is small, to
@@ -16,7 +18,7 @@ const BATCH = { firstMessages: 500, messages: 4000, bytes: 16 * 1024 * 1024 }
 
 export interface ImportTotals {
   added: number
-  /** An earlier import put them there. */
+  /** Their folders had them already. */
   present: number
   failed: number
   bytes: number
@@ -59,10 +61,11 @@ async function* inBatches(findings: AsyncIterable<Finding>): AsyncGenerator<Find
   if (batch.length > 0) yield batch
 }
 
-type Identified = Found & { id: string }
+type Identified = Found & Incoming
 
 interface Target {
   folder: Folder
+  residents: Residents
   /** How often each content has come, by its hash. */
   copies: Map<string, number>
 }
@@ -110,15 +113,19 @@ class Importer {
     this.#listeners.onProblem?.({ place, reason })
   }
 
-  async #add({ folder, copies }: Target, messages: Found[]): Promise<void> {
+  async #add({ folder, residents, copies }: Target, messages: Found[]): Promise<void> {
     const items: Identified[] = []
     for (const message of messages) {
       const content = await hash(message.raw)
       const ordinal = copies.get(content) ?? 0
       copies.set(content, ordinal + 1)
-      items.push({ ...message, id: derivedId('imported mail', content, ordinal) })
+      items.push({ ...message, content, id: derivedId('imported mail', content, ordinal) })
     }
-    await this.#file(folder, items)
+    const missing = await residents.missingAmong(items)
+    const bytesIn = (some: Found[]): number => totalLength(some.map(({ raw }) => raw))
+    this.totals.present += items.length - missing.length
+    this.totals.bytes += bytesIn(items) - bytesIn(missing)
+    await this.#file(folder, missing)
   }
 
   /** A batch whose index entries are too large for one write is halved. */
@@ -142,7 +149,9 @@ class Importer {
   async #open(name: string): Promise<Target> {
     const known = this.#targets.get(name)
     if (known) return known
-    const target = { folder: await this.#openOrCreate(name), copies: new Map() }
+    const folder = await this.#openOrCreate(name)
+    const residents = new Residents(folder, await folder.list())
+    const target = { folder, residents, copies: new Map() }
     this.#targets.set(name, target)
     return target
   }
