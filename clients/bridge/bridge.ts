@@ -5,8 +5,10 @@ import type { Ringpost, Storage } from '#sdk'
 import { certificateIn } from './certificate.ts'
 import { serveImap } from './imap/index.ts'
 import { isPassword, passwordIn } from './password.ts'
+import { PATIENCE_MS } from './ring/last-known.ts'
 import { RingStore } from './ring/store.ts'
 import { serveSmtp } from './smtp/server.ts'
+import { Submission } from './smtp/submission.ts'
 import { Upkeep } from './upkeep.ts'
 
 const WILDCARDS = ['0.0.0.0', '::']
@@ -25,6 +27,8 @@ export interface BridgeOptions {
   names?: string[]
   /** It is always required on an address that is not loopback. */
   requireTls?: boolean
+  /** How long each step of a submission waits for a silent ring. */
+  patienceMs?: number
   onError(error: unknown): void
 }
 
@@ -42,14 +46,14 @@ export interface Bridge {
 
 /** Serves one account over IMAP and SMTP. It starts whether or not the ring can be reached. */
 export async function startBridge(options: BridgeOptions): Promise<Bridge> {
-  const { ringpost, mail, storage, host, names = [], onError } = options
+  const { ringpost, mail, storage, host, names = [], patienceMs = PATIENCE_MS, onError } = options
   const required = options.requireTls === true || !isLoopback(host)
   const password = await passwordIn(storage)
   const certificate = await certificateIn(
     storage,
     WILDCARDS.includes(host) ? names : [host, ...names],
   )
-  const upkeep = new Upkeep(ringpost, mail, onError)
+  const upkeep = new Upkeep(options)
   const store = new RingStore({ ringpost, mail, onError, onBrokenMove: () => upkeep.tidySoon() })
 
   async function authenticate(user: string, given: string): Promise<boolean> {
@@ -67,7 +71,7 @@ export async function startBridge(options: BridgeOptions): Promise<Bridge> {
   const smtp = await serveSmtp({
     host,
     port: options.smtpPort,
-    mail,
+    submission: new Submission(mail, patienceMs),
     tls: { certificate, required },
     authenticate,
     onError,
@@ -85,6 +89,7 @@ export async function startBridge(options: BridgeOptions): Promise<Bridge> {
     password,
     certificate: certificate.cert,
     async close(): Promise<void> {
+      store.close()
       await Promise.all([imap.close(), smtp.close(), upkeep.stop()])
     },
   }

@@ -2,6 +2,7 @@ import * as v from 'valibot'
 import { randomId } from '#shared/bytes'
 import { hasCode, messageOf, RingpostError } from '#shared/errors'
 import { DAY } from '#shared/limits'
+import { unlessOutage, within } from '#shared/patience'
 import { parse, type Schema, Time } from '#shared/schema'
 import type { Session } from './session.ts'
 import type { Deposit } from './store/blocks.ts'
@@ -39,6 +40,13 @@ export interface ProgressOptions {
   onProgress?: (progress: { id: string; done: number; total: number }) => void
 }
 
+interface SubmitOptions extends ProgressOptions {
+  /** Leave it for the next flush. */
+  later?: boolean
+  /** If it has run for this long, it is reported as `waiting`, and goes on by itself. */
+  patienceMs?: number
+}
+
 export interface OutboxItem {
   id: string
   kind: string
@@ -52,12 +60,11 @@ export interface OutboxItem {
 export interface JobType<Payload> {
   /**
    * Saves the job, and then runs it. If the ring can't be reached it stays `waiting`, and must not
-   * be submitted again. A refusal is thrown, and the job stays as `failed`. With `later`, it is
-   * left for the next flush.
+   * be submitted again. A refusal is thrown, and the job stays as `failed`.
    */
   submit(
     prepare: (job: Job<Payload>) => Promise<Payload>,
-    options?: ProgressOptions & { later?: boolean },
+    options?: SubmitOptions,
   ): Promise<OutboxItem>
 }
 
@@ -122,7 +129,7 @@ export class Outbox {
   async #submit<Payload>(
     kind: string,
     prepare: (job: Job<Payload>) => Promise<Payload>,
-    options: ProgressOptions & { later?: boolean } = {},
+    options: SubmitOptions = {},
   ): Promise<OutboxItem> {
     const created = this.#session.connection.now()
     const id = newJobId()
@@ -142,9 +149,9 @@ export class Outbox {
       this.#running.delete(id)
       return itemOf(id, record)
     }
-    const { item, error } = await this.#run(id, record, options)
-    if (item.state === 'failed') throw error
-    return item
+    const run = await unlessOutage(within(options.patienceMs, this.#run(id, record, options)))
+    if (run?.item.state === 'failed') throw run.error
+    return run?.item ?? itemOf(id, record)
   }
 
   async #run(id: string, record: JobRecord, options: ProgressOptions): Promise<Run> {

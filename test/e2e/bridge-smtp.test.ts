@@ -6,6 +6,7 @@ import { join, limits } from '#sdk'
 import { isLoopback } from '../../clients/bridge/bridge.ts'
 import { certificateIn } from '../../clients/bridge/certificate.ts'
 import { imapLimits } from '../../clients/bridge/imap/limits.ts'
+import { MAX_LINGERING } from '../../clients/bridge/ring/followed.ts'
 import { FileStorage } from '../../clients/cli/file-storage.ts'
 import { newBridge } from '../support/bridge.ts'
 import { createWorkspace } from '../support/cli.ts'
@@ -133,7 +134,7 @@ describe('safety', () => {
     for (let open = 1; open < imapLimits.connections; open++) await WireClient.connect(ada.imapPort)
     expect((await WireClient.connect(ada.imapPort)).greeting).toMatch(/^\* BYE/)
     await first.ok('NOOP')
-    expect(imapLimits.connections + 2).toBeLessThan(limits.subscriptionsPerClient)
+    expect(imapLimits.connections + MAX_LINGERING + 2).toBeLessThan(limits.subscriptionsPerClient)
   })
 
   test('docs/bridge.md lists every limit at its value', async () => {

@@ -4,6 +4,7 @@ import { Mail } from '#mail'
 import { linkDevice, MemoryStorage, Ringpost } from '#sdk'
 import { sum } from '#shared/collections'
 import { imapLimits } from '../../clients/bridge/imap/limits.ts'
+import { withOneTrace } from '../../clients/bridge/ring/trace.ts'
 import { bridgeOn, newBridge, patiently } from '../support/bridge.ts'
 import { deleteCache } from '../support/devices.ts'
 import { fetched, literal } from '../support/imap-client.ts'
@@ -139,6 +140,28 @@ test('only the first line says who signed, and what is only quoted is left alone
   expect(Number(message['RFC822.SIZE'])).toBe(body.length)
   const client = await bob.imap('INBOX')
   await exchange(client, 'SEARCH HEADER Ringpost-Signer boss', '* SEARCH', 'OK …')
+})
+
+test("a sender's own claims about the Internet are renamed, and ours are not", async () => {
+  const [ada, bob] = await pair()
+  const claims = (outside, results) =>
+    `Ringpost-${outside}: no\r\nauthentication-${results}: x; dmarc=pass\r\n${note('Hi')}`
+  await ada.mail.sendRaw([bob.user], Buffer.from(claims('Outside', 'results')))
+  expect((await bob.bodies('INBOX')).map(asSent)).toEqual([claims('Claimed', 'Claimed')])
+
+  const trace = 'Ringpost-Signer: none\r\nRingpost-Outside: yes\r\nAuthentication-Results: é\r\n'
+  const served = withOneTrace(Buffer.from(trace + claims('Outside', 'Results')), trace)
+  expect(Buffer.from(served).toString()).toBe(trace + claims('Claimed', 'Claimed'))
+})
+
+test('a date that a folder or IMAP cannot hold becomes the nearest that it can', async () => {
+  const ada = await newBridge(ring)
+  await (await ada.imap()).ok(`APPEND Archive "01-Jan-1904 00:00:00 +0000" ${literal(note('Old'))}`)
+  await (await ada.mail.folders.open('Archive')).add(Buffer.from(note('Late')), { received: 8e15 })
+  expect((await ada.fetchAll('Archive', 'INTERNALDATE')).map((it) => it.INTERNALDATE)).toEqual([
+    '01-Jan-1970 00:00:00 +0000',
+    '31-Dec-9999 23:59:59 +0000',
+  ])
 })
 
 test.each([0, 2 ** 40])('a claim of %d bare line feeds breaks no literal', async (claim) => {

@@ -41,6 +41,7 @@ export async function bridgeOn(storage, { network = new Network(), ...options } 
   /** The given items of each message in a folder. */
   async function fetchAll(folder, items) {
     const client = await imap(folder)
+    await client.ok('NOOP')
     const messages = fetched(await client.ok(`UID FETCH 1:* (${items})`))
     client.close()
     return messages
@@ -75,5 +76,12 @@ export async function newBridge(ring, options = {}) {
 export async function ringStore(ring) {
   const { ringpost } = await ring.user(newName())
   const onError = (error) => expect.soft(error).toBeUndefined()
-  return new RingStore({ ringpost, mail: new Mail(ringpost), onError, onBrokenMove: () => {} })
+  const store = new RingStore({
+    ringpost,
+    mail: new Mail(ringpost),
+    onError,
+    onBrokenMove: () => {},
+  })
+  onTestFinished(() => store.close())
+  return store
 }

@@ -19,23 +19,23 @@ export interface NamingOptions {
 
 /** The account's folders, by name. */
 export class Folders {
+  readonly log: Log<IndexState, IndexRecord>
   readonly #ringpost: Ringpost
-  readonly #index: Log<IndexState, IndexRecord>
 
   constructor(ringpost: Ringpost) {
     this.#ringpost = ringpost
-    this.#index = ringpost.log('mail/folders', folderIndex)
+    this.log = ringpost.log('mail/folders', folderIndex)
   }
 
   async list(options?: { orCached?: boolean }): Promise<FolderInfo[]> {
-    return [...(await this.#index.read(options)).folders]
+    return [...(await this.log.read(options)).folders]
   }
 
   async open(typed: string, options?: { orCached?: boolean }): Promise<Folder> {
     const name = folderName(typed)
     return new Folder(
       this.#ringpost,
-      standardId(name) ?? find(await this.#index.read(options), name).id,
+      standardId(name) ?? find(await this.log.read(options), name).id,
     )
   }
 
@@ -46,13 +46,13 @@ export class Folders {
 
   async create(typed: string, { keepSubscriptions }: NamingOptions = {}): Promise<Folder> {
     const name = folderName(typed)
-    const state = await this.#index.read()
+    const state = await this.log.read()
     checkFree(state, name)
     // Higher than any before it, so a mail program can't take it for a deleted folder of that name.
     const uidValidity = Math.max(state.lastValidity + 1, Math.floor(Date.now() / SECOND))
     const folder = new Folder(this.#ringpost, newId())
     await folder.log.append([{ type: 'validity', uidValidity }])
-    await this.#index.update((current) => {
+    await this.log.update((current) => {
       checkFree(current, name)
       const created: IndexRecord = { type: 'create', id: folder.id, name, uidValidity }
       return keepSubscriptions ? [created] : [created, subscription(name, true)]
@@ -64,7 +64,7 @@ export class Folders {
   async rename(typedFrom: string, typedTo: string, options: NamingOptions = {}): Promise<void> {
     const [from, to] = [folderName(typedFrom), folderName(typedTo)]
     checkNotStandard(from)
-    await this.#index.update((state) => {
+    await this.log.update((state) => {
       const below = state.folders.filter(({ name }) => name.startsWith(`${from}/`))
       return [find(state, from), ...below].flatMap(({ id, name: old }): IndexRecord[] => {
         const name = folderName(to + old.slice(from.length))
@@ -82,17 +82,17 @@ export class Folders {
     const folder = await this.open(typed)
     await folder.close()
     const dropped = keepSubscriptions ? [] : [subscription(folderName(typed), false)]
-    await this.#index.append([{ type: 'delete', id: folder.id }, ...dropped])
+    await this.log.append([{ type: 'delete', id: folder.id }, ...dropped])
   }
 
   /** The names that mail programs should show. */
   async subscriptions(options?: { orCached?: boolean }): Promise<string[]> {
-    return [...(await this.#index.read(options)).subscriptions]
+    return [...(await this.log.read(options)).subscriptions]
   }
 
   async setSubscribed(typed: string, subscribed: boolean): Promise<void> {
     const name = folderName(typed)
-    await this.#index.update(({ subscriptions }) =>
+    await this.log.update(({ subscriptions }) =>
       subscriptions.includes(name) === subscribed ? [] : [subscription(name, subscribed)],
     )
   }

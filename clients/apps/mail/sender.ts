@@ -1,6 +1,7 @@
 import type { Job, JobType, OutboxItem, ProgressOptions, Ringpost } from '#sdk'
 import { concatBytes } from '#shared/bytes'
 import { checkLimit } from '#shared/limits'
+import { unlessOutage, within } from '#shared/patience'
 import { Delivery, Outgoing } from './delivery/outgoing.ts'
 import { plan } from './delivery/routes.ts'
 import type { Tracker } from './delivery/tracker.ts'
@@ -29,6 +30,8 @@ import {
 export interface SendOptions extends ProgressOptions {
   /** Who is sent the message back if it can't be delivered. Default: this account. */
   returnTo?: string
+  /** How long each step waits for a silent ring. The send is then `waiting`, and goes on by itself. */
+  patienceMs?: number
 }
 
 /** Accepts mail: checks its recipients, encrypts it onto this device, and gives it to the outbox. */
@@ -81,13 +84,14 @@ export class Sender {
     stage: (job: Job<Outgoing>) => Promise<StoredMessage>,
   ): Promise<OutboxItem> {
     const { notices } = this.#ringpost
+    const { patienceMs, onProgress } = options
     const prepare = async (job: Job<Outgoing>): Promise<Outgoing> => {
       // The logs are read meanwhile, so that writing each later takes a single request.
       const [{ to, exits }, returnTo] = await Promise.all([
-        plan(this.#ringpost, typed),
-        options.returnTo === undefined ? null : notices.address([options.returnTo]),
-        this.#sent.log.prepare(),
-        this.#tracker.log.prepare(),
+        plan(this.#ringpost, typed, patienceMs),
+        options.returnTo === undefined ? null : notices.address([options.returnTo], { patienceMs }),
+        unlessOutage(within(patienceMs, this.#sent.log.prepare())),
+        unlessOutage(within(patienceMs, this.#tracker.log.prepare())),
       ])
       // Whoever is on the envelope but not in To or Cc is sent a blind copy.
       const open = openRecipients(outline)
@@ -95,6 +99,6 @@ export class Sender {
       const about = { summary: await summarize(outline), lineBreak: lineBreakOf(outline) }
       return { ...(await stage(job)), ...about, to, exits, returnTo, shown, accepted: Date.now() }
     }
-    return this.#jobs.submit(prepare, { onProgress: options.onProgress })
+    return this.#jobs.submit(prepare, { onProgress, patienceMs })
   }
 }

@@ -1,6 +1,6 @@
 import { TextCache } from './fetch/text-cache.ts'
 import { imapLimits } from './limits.ts'
-import type { MailStore, StoredFolder } from './store.ts'
+import type { Freshness, MailStore, StoredFolder } from './store.ts'
 
 /** What the connections to one store share. */
 export class Account {
@@ -14,8 +14,8 @@ export class Account {
   }
 
   /** Mail that was there before this server first looked is not recent. */
-  async open(name: string): Promise<StoredFolder> {
-    const folder = await this.store.open(name)
+  async open(name: string, freshness?: Freshness): Promise<StoredFolder> {
+    const folder = await this.store.open(name, freshness)
     if (!this.#firstRecent.has(folder.id)) this.claimRecent(folder)
     return folder
   }

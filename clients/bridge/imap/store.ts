@@ -6,14 +6,19 @@ import type { FlagMode } from '#mail'
 
 export type SpecialUse = '\\Archive' | '\\Drafts' | '\\Junk' | '\\Sent' | '\\Trash'
 
+export interface Freshness {
+  /** The store may answer at once with what it has, if it is following changes as they come. */
+  fromMemory?: boolean
+}
+
 /** Names are Unicode in NFC, `/` nests them, and the inbox is always spelt `INBOX`. */
 export interface MailStore {
   /** What the names of shared folders start with, such as `News/`. Null if there are none. */
   readonly sharedPrefix: string | null
   /** A folder's parents need not exist. */
-  list(): Promise<{ name: string; specialUse?: SpecialUse }[]>
+  list(freshness?: Freshness): Promise<{ name: string; specialUse?: SpecialUse }[]>
   /** The folder, brought up to date. Throws `not_found`. */
-  open(name: string): Promise<StoredFolder>
+  open(name: string, freshness?: Freshness): Promise<StoredFolder>
   /** Throws `already_exists`. A name that is used again must get a higher `uidValidity`. */
   create(name: string): Promise<void>
   /** Removes the folder and its mail. The folders beneath it stay. */
@@ -21,7 +26,7 @@ export interface MailStore {
   /** The folders beneath it move too. `from` is never the inbox. */
   rename(from: string, to: string): Promise<void>
   /** At first, the inbox and the special folders. A name stays when its folder goes. */
-  subscriptions(): Promise<string[]>
+  subscriptions(freshness?: Freshness): Promise<string[]>
   setSubscribed(name: string, subscribed: boolean): Promise<void>
   /** Null if there is no limit. */
   quota(): Promise<{ usedBytes: number; limitBytes: number } | null>

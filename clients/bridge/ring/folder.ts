@@ -2,8 +2,8 @@ import type { Folder } from '#mail'
 import { zip } from '#shared/collections'
 import { hasCode } from '#shared/errors'
 import type { FlagChange, FolderIndex, NewMessage, StoredFolder } from '../imap/index.ts'
-import { LastKnown } from './last-known.ts'
-import { withOneSigner } from './signer.ts'
+import { Followed } from './followed.ts'
+import { withOneTrace } from './trace.ts'
 
 export interface FolderHooks {
   /** Runs whenever the folder has been read or appended to. It never rejects. */
@@ -19,19 +19,21 @@ export interface FolderHooks {
 export class RingFolder implements StoredFolder {
   readonly access = 'write'
   readonly id: string
+  readonly followed: Followed
   readonly #folder: Folder
   readonly #hooks: FolderHooks
-  readonly #reading: LastKnown<void>
-  readonly #listeners = new Set<() => void>()
-  #following: AbortController | undefined
 
   constructor(folder: Folder, hooks: FolderHooks) {
     this.id = folder.id
     this.#folder = folder
     this.#hooks = hooks
-    this.#reading = new LastKnown(async (options) => {
-      await Promise.all([folder.log.read(options), hooks.takeIn()])
-      await hooks.settle()
+    this.followed = new Followed({
+      async read(options): Promise<void> {
+        await Promise.all([folder.log.read(options), hooks.takeIn()])
+        await hooks.settle()
+      },
+      follow: (signal) => folder.log.watch({ signal }),
+      onError: hooks.onError,
     })
   }
 
@@ -44,19 +46,11 @@ export class RingFolder implements StoredFolder {
   }
 
   refresh(): Promise<void> {
-    return this.#announced(this.#reading.get())
+    return this.followed.refresh()
   }
 
-  /** All listeners share one subscription, which lasts only as long as there are any. */
   watch(listener: () => void): () => void {
-    this.#listeners.add(listener)
-    this.#following ??= this.#follow()
-    return () => {
-      this.#listeners.delete(listener)
-      if (this.#listeners.size > 0) return
-      this.#following?.abort()
-      this.#following = undefined
-    }
+    return this.followed.watch(listener)
   }
 
   async read(uids: number[]): Promise<Map<number, Uint8Array>> {
@@ -65,10 +59,7 @@ export class RingFolder implements StoredFolder {
     try {
       const bodies = await this.#folder.readAll(entries.map(({ uid }) => uid))
       return new Map(
-        zip(entries, bodies).map(([{ uid, trace }, raw]) => [
-          uid,
-          trace ? withOneSigner(raw) : raw,
-        ]),
+        zip(entries, bodies).map(([{ uid, trace }, raw]) => [uid, withOneTrace(raw, trace)]),
       )
     } catch (error) {
       if (!hasCode(error, 'missing_block')) throw error
@@ -80,22 +71,26 @@ export class RingFolder implements StoredFolder {
   }
 
   async append(messages: NewMessage[]): Promise<number[]> {
-    const places = await this.#folder.addAll(messages)
-    await this.#announced(this.#hooks.settle())
+    // A folder keeps no date before 1970, and a refusal would halt a program's whole sync.
+    const dated = messages.map((it) => ({ ...it, received: Math.max(0, it.received) }))
+    const places = await this.#folder.addAll(dated)
+    await this.followed.announced(this.#hooks.settle())
     return places.map(({ uid }) => uid)
   }
 
   setFlags(uids: number[], change: FlagChange): Promise<number[]> {
-    return this.#announced(this.#folder.setFlagsIfPresent(uids, change))
+    return this.followed.announced(this.#folder.setFlagsIfPresent(uids, change))
   }
 
   copy(uids: number[], target: RingFolder): Promise<number[]> {
-    return target.#announced(this.#folder.copy(uids, target.#folder))
+    return target.followed.announced(this.#folder.copy(uids, target.#folder))
   }
 
   async move(uids: number[], target: RingFolder): Promise<number[]> {
     try {
-      return await this.#announced(target.#announced(this.#folder.move(uids, target.#folder)))
+      return await this.followed.announced(
+        target.followed.announced(this.#folder.move(uids, target.#folder)),
+      )
     } catch (error) {
       this.#hooks.onBrokenMove()
       throw error
@@ -103,29 +98,6 @@ export class RingFolder implements StoredFolder {
   }
 
   remove(uids: number[]): Promise<void> {
-    return this.#announced(this.#folder.deleteIfPresent(uids))
-  }
-
-  /** Even work that fails may have changed the index. */
-  #announced<T>(work: Promise<T>): Promise<T> {
-    return work.finally(() => this.#announce())
-  }
-
-  #announce(): void {
-    for (const listener of this.#listeners) listener()
-  }
-
-  #follow(): AbortController {
-    const following = new AbortController()
-    const { signal } = following
-    const follow = async (): Promise<void> => {
-      for await (const _state of this.#folder.log.watch({ signal })) this.#announce()
-    }
-    follow().catch((error: unknown) => {
-      if (signal.aborted) return
-      this.#following = undefined
-      this.#hooks.onError(error)
-    })
-    return following
+    return this.followed.announced(this.#folder.deleteIfPresent(uids))
   }
 }

@@ -2,12 +2,17 @@ import { isTransient } from '#shared/errors'
 import { SECOND } from '#shared/limits'
 
 /** Mail programs give up on a server that keeps them waiting, and a dead network may not say so. */
-const PATIENCE_MS = 10 * SECOND
+export const PATIENCE_MS = 10 * SECOND
+/** How long an answer may stand in for the next. */
+export const RECENT_MS = 30 * SECOND
+/** A burst of commands causes one read in the background, not one each. */
+const SETTLED_MS = SECOND
 
 /** Reads something from the ring. When that is unreachable or silent, it gives the last answer. */
 export class LastKnown<T> {
   readonly #read: (options: { orCached: boolean }) => Promise<T>
-  #last: { value: T } | undefined
+  #last: { value: T; askedAt: number } | undefined
+  #underWay = 0
   readonly #overdue = new Set<Promise<T>>()
 
   constructor(read: (options: { orCached: boolean }) => Promise<T>) {
@@ -34,9 +39,29 @@ export class LastKnown<T> {
     })
   }
 
+  /** Like `get`, but a recent answer is given at once, and renewed in the background. */
+  async recall(): Promise<T> {
+    const last = this.#last
+    const age = Math.abs(Date.now() - (last?.askedAt ?? -Infinity))
+    if (!last || age > RECENT_MS) return this.get()
+    if (age > SETTLED_MS && this.#underWay === 0) {
+      // The next caller then asks the ring, and so hears of the refusal.
+      this.get().catch(() => {
+        last.askedAt = -Infinity
+      })
+    }
+    return last.value
+  }
+
   async #fetch(options: { orCached: boolean }): Promise<T> {
-    const value = await this.#read(options)
-    this.#last = { value }
-    return value
+    const askedAt = Date.now()
+    this.#underWay++
+    try {
+      const value = await this.#read(options)
+      this.#last = { value, askedAt }
+      return value
+    } finally {
+      this.#underWay--
+    }
   }
 }

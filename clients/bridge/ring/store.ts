@@ -1,8 +1,9 @@
-import { type FolderInfo, folderName, type Mail } from '#mail'
+import { folderName, type Mail } from '#mail'
 import { type Ringpost, RingpostError, type Usage } from '#sdk'
 import { isTransient } from '#shared/errors'
-import type { MailStore, SpecialUse } from '../imap/index.ts'
+import type { Freshness, MailStore, SpecialUse } from '../imap/index.ts'
 import { RingFolder } from './folder.ts'
+import { Followed, Lingering } from './followed.ts'
 import { LastKnown } from './last-known.ts'
 
 const specialUses: Partial<Record<string, SpecialUse>> = {
@@ -28,41 +29,47 @@ export class RingStore implements MailStore {
   readonly sharedPrefix = null
   readonly #options: RingStoreOptions
   readonly #mail: Mail
-  readonly #folders: LastKnown<FolderInfo[]>
-  readonly #subscriptions: LastKnown<string[]>
+  /** The folders' names, and the subscriptions. */
+  readonly #names: Followed
+  readonly #lingering = new Lingering()
   readonly #usage: LastKnown<Usage>
   /** By id. */
   readonly #opened = new Map<string, RingFolder>()
-  /** The folder that each name led to last time. */
-  readonly #named = new Map<string, RingFolder>()
 
   constructor(options: RingStoreOptions) {
-    const { ringpost, mail } = options
+    const { ringpost, mail, onError } = options
     this.#options = options
     this.#mail = mail
-    this.#folders = new LastKnown((how) => mail.folders.list(how))
-    this.#subscriptions = new LastKnown((how) => mail.folders.subscriptions(how))
+    this.#names = new Followed({
+      read: (how) => mail.folders.log.read(how),
+      follow: (signal) => mail.folders.log.watch({ signal }),
+      onError,
+    })
     this.#usage = new LastKnown(() => ringpost.names.usage())
   }
 
-  async list(): Promise<{ name: string; specialUse?: SpecialUse }[]> {
-    const folders = await this.#folders.get()
+  async list(freshness?: Freshness): Promise<{ name: string; specialUse?: SpecialUse }[]> {
+    await this.#refresh(this.#names, freshness)
+    const { folders } = this.#mail.folders.log.state
     return folders.map(({ id, name }) => ({ name, specialUse: specialUses[id] }))
   }
 
   /** A name nearly always leads where it did before, so both reads are made at once. */
-  async open(typed: string): Promise<RingFolder> {
+  async open(typed: string, freshness?: Freshness): Promise<RingFolder> {
     const name = folderName(typed)
-    const likely = this.#named.get(name)
-    const [folders] = await Promise.all([this.#folders.get(), likely?.refresh()])
-    const id = folders.find((folder) => folder.name === name)?.id
+    const known = this.#idOf(name)
+    const likely = known === undefined ? undefined : this.#opened.get(known)
+    await Promise.all([
+      this.#refresh(this.#names, known === undefined ? {} : freshness),
+      likely && this.#refresh(likely.followed, freshness),
+    ])
+    const id = this.#idOf(name)
     if (id === undefined) {
       throw new RingpostError('not_found', `There is no folder called ${JSON.stringify(name)}`)
     }
     const folder = this.#opened.get(id) ?? this.#folderWith(id)
     this.#opened.set(id, folder)
-    this.#named.set(name, folder)
-    if (folder !== likely) await folder.refresh()
+    if (folder !== likely) await this.#refresh(folder.followed, freshness)
     return folder
   }
 
@@ -78,8 +85,9 @@ export class RingStore implements MailStore {
     return this.#mail.folders.rename(from, to, NAMING)
   }
 
-  subscriptions(): Promise<string[]> {
-    return this.#subscriptions.get()
+  async subscriptions(freshness?: Freshness): Promise<string[]> {
+    await this.#refresh(this.#names, freshness)
+    return [...this.#mail.folders.log.state.subscriptions]
   }
 
   setSubscribed(name: string, subscribed: boolean): Promise<void> {
@@ -89,6 +97,19 @@ export class RingStore implements MailStore {
   async quota(): Promise<{ usedBytes: number; limitBytes: number } | null> {
     const { bytes, quota } = await this.#usage.get()
     return quota.bytes === null ? null : { usedBytes: bytes, limitBytes: quota.bytes }
+  }
+
+  close(): void {
+    this.#lingering.close()
+  }
+
+  async #refresh(followed: Followed, freshness: Freshness = {}): Promise<void> {
+    await followed.refresh(freshness)
+    if (freshness.fromMemory) this.#lingering.keep(followed)
+  }
+
+  #idOf(name: string): string | undefined {
+    return this.#mail.folders.log.state.folders.find((folder) => folder.name === name)?.id
   }
 
   #folderWith(id: string): RingFolder {

@@ -1,10 +1,9 @@
 import type { AddressInfo } from 'node:net'
 import { SMTPServer, type SMTPServerDataStream } from 'smtp-server'
-import type { Mail } from '#mail'
 import { type ErrorCode, limits, RingpostError } from '#sdk'
 import { checkLimit, limitError, MINUTE, SECOND } from '#shared/limits'
 import type { Certificate } from '../certificate.ts'
-import { checkSender, submit } from './submission.ts'
+import type { Submission } from './submission.ts'
 
 /** Each may hold a whole message in memory. */
 const MAX_CONNECTIONS = 20
@@ -19,7 +18,7 @@ export interface SmtpOptions {
   host: string
   /** 0 takes any free port. */
   port: number
-  mail: Mail
+  submission: Submission
   tls: { certificate: Certificate; required: boolean }
   authenticate(user: string, password: string): Promise<boolean>
   /** Hears of faults, of which clients are told no details. */
@@ -33,7 +32,7 @@ export interface SmtpServer {
 
 /** Starts a submission server. It rejects with Node's own error if it cannot listen. */
 export async function serveSmtp(options: SmtpOptions): Promise<SmtpServer> {
-  const { mail, tls, authenticate } = options
+  const { submission, tls, authenticate } = options
   function answer<T>(
     reply: (error: Error | null, result?: T) => void,
     work: () => Promise<T>,
@@ -65,17 +64,17 @@ export async function serveSmtp(options: SmtpOptions): Promise<SmtpServer> {
     onMailFrom: ({ address }, _session, reply) =>
       answer(reply, async () => {
         // A read receipt has no sender (RFC 8098 3).
-        if (address !== '') await checkSender(mail, address)
+        if (address !== '') await submission.checkSender(address)
       }),
     onRcptTo: ({ address }, { envelope }, reply) =>
       answer(reply, async () => {
         checkLimit('recipients', envelope.rcptTo.length + 1, 'The number of recipients')
-        await mail.checkRecipient(address)
+        await submission.checkRecipient(address)
       }),
     onData: (stream, { envelope }, reply) =>
       answer(reply, async () => {
         const to = envelope.rcptTo.map(({ address }) => address)
-        const { id, state } = await submit(mail, to, await readMessage(stream))
+        const { id, state } = await submission.submit(to, await readMessage(stream))
         return state === 'done' ? `Delivered as ${id}` : `It waits in the outbox as ${id}`
       }),
   })

@@ -1,20 +1,52 @@
-/** What the bridge accepts from a mail program (RFC 6409). Each refusal is a RingpostError. */
 import { addressParser } from 'postal-mime'
 import { bytesOf, type Mail, parseStructure } from '#mail'
 import { type OutboxItem, RingpostError } from '#sdk'
+import { unlessOutage, within } from '#shared/patience'
 
 /** Longer than any honest From, and short enough to parse at once. */
 const MAX_FROM_BYTES = 4096
 
-export async function checkSender(mail: Mail, address: string): Promise<void> {
-  if (await mail.ownsAddress(address)) return
-  throw new RingpostError('forbidden', `${JSON.stringify(address)} is not one of your addresses`)
+/**
+ * What the bridge accepts from a mail program (RFC 6409). Each refusal is a RingpostError. No step
+ * waits long for a silent ring: a program that hears nothing gives up, and sends the message again.
+ */
+export class Submission {
+  readonly #mail: Mail
+  readonly #patienceMs: number
+
+  constructor(mail: Mail, patienceMs: number) {
+    this.#mail = mail
+    this.#patienceMs = patienceMs
+  }
+
+  checkSender(address: string): Promise<void> {
+    return within(this.#patienceMs, checkOwned(this.#mail, address))
+  }
+
+  /** A name that can't be checked now is accepted, and its mail comes back if it is unknown. */
+  async checkRecipient(address: string): Promise<void> {
+    await unlessOutage(within(this.#patienceMs, this.#mail.checkRecipient(address)))
+  }
+
+  /** Resolves once the message is in the ring, or waits on this device's disk. */
+  async submit(to: string[], raw: Uint8Array): Promise<OutboxItem> {
+    await within(this.#patienceMs, checkAuthors(this.#mail, raw))
+    const item = await this.#mail.sendRaw(to, raw, { patienceMs: this.#patienceMs })
+    // If this fails, the next read of Sent does it.
+    if (item.state === 'done')
+      await Promise.allSettled([within(this.#patienceMs, this.#mail.folders.mergeSentCopies())])
+    return item
+  }
 }
 
-/** Resolves once the message is in the ring, or waits on this device's disk. */
-export async function submit(mail: Mail, to: string[], raw: Uint8Array): Promise<OutboxItem> {
-  for (const address of authorsOf(raw)) await checkSender(mail, address)
-  return mail.sendRaw(to, raw)
+/** Refuses a message whose From is not the account's own. */
+export async function checkAuthors(mail: Mail, raw: Uint8Array): Promise<void> {
+  for (const address of authorsOf(raw)) await checkOwned(mail, address)
+}
+
+async function checkOwned(mail: Mail, address: string): Promise<void> {
+  if (await mail.ownsAddress(address)) return
+  throw new RingpostError('forbidden', `${JSON.stringify(address)} is not one of your addresses`)
 }
 
 /** Mail programs disagree about which of two From fields counts, so two are refused. */

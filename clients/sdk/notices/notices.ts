@@ -6,6 +6,7 @@ import type { Entry } from '#shared/directory/entry'
 import { isTransient, RingpostError } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { Account, fullName, nameOf } from '#shared/names'
+import { within } from '#shared/patience'
 import { parse } from '#shared/schema'
 import { byName, Pin } from '../contacts/contact-log.ts'
 import { contactsOf, meet } from '../contacts/contacts.ts'
@@ -76,16 +77,23 @@ export class Notices {
 
   /**
    * Expands lists. Throws `unknown_name` or `identity_changed`, unless the ring can't be asked. With
-   * `outside`, an address that is in no ring is left among the failures, for the caller to route.
+   * `outside`, an address that is in no ring is left among the failures, for the caller to route. A
+   * ring that is silent for `patienceMs` counts as one that can't be asked.
    */
-  async address(typed: readonly string[], { outside = false } = {}): Promise<Addressing> {
+  async address(
+    typed: readonly string[],
+    { outside = false, patienceMs }: { outside?: boolean; patienceMs?: number } = {},
+  ): Promise<Addressing> {
     const addresses = unique(typed.map((it) => addressFrom(it, this.#session.domain)))
     if (addresses.length === 0) throw new RingpostError('malformed', 'There is no recipient')
     checkLimit('recipients', addresses.length, 'The number of recipients')
     const contacts = contactsOf(this.#session)
-    const reading = contacts.read().then(({ pins }) => pins)
+    const reading = within(patienceMs, contacts.read()).then(({ pins }) => pins)
     try {
-      const { mistakes, ...audience } = await expand(this.#session, addresses, reading)
+      const { mistakes, ...audience } = await within(
+        patienceMs,
+        expand(this.#session, addresses, reading),
+      )
       const fatal = mistakes.filter(({ cause }) => !outside || cause !== 'outside')
       if (fatal.length > 0) throw refusalOf(fatal)
       return { addresses, audience, pins: [] }

@@ -4,6 +4,7 @@ import { type Addressing, type Audience, explainFailure, type Ringpost, Ringpost
 import { registryOf } from '#shared/directory/change'
 import { isTransient, messageOf } from '#shared/errors'
 import { Account, nameOf } from '#shared/names'
+import { within } from '#shared/patience'
 import { PgpKeys } from '../pgp/keys.ts'
 import { EnvelopeAddress } from './internet.ts'
 
@@ -53,11 +54,12 @@ export function addressesOf(exits: Exit[]): string[] {
 export async function plan(
   ringpost: Ringpost,
   typed: readonly string[],
+  patienceMs?: number,
 ): Promise<{ to: Addressing; exits?: Exit[] }> {
-  const to = await ringpost.notices.address(typed, { outside: true })
+  const to = await ringpost.notices.address(typed, { outside: true, patienceMs })
   if (!to.audience) return { to }
   try {
-    const { audience, exits } = await route(ringpost, to.audience)
+    const { audience, exits } = await within(patienceMs, route(ringpost, to.audience))
     const stuck = audience.failures.filter(
       (it) =>
         (it.cause === 'outside' || it.cause === 'unsent') && to.addresses.includes(it.address),

@@ -52,8 +52,11 @@ async function listing(store: MailStore, query: Query): Promise<string[]> {
   const tests = patterns.filter(Boolean).map((pattern) => patternTest(reference + pattern))
   const bySubscription = selection.includes('SUBSCRIBED')
   const withSubscriptions = bySubscription || returns.includes('SUBSCRIBED')
-  const subscribed = new Set(withSubscriptions ? await store.subscriptions() : [])
-  const folders = new Map((await store.list()).map(({ name, specialUse }) => [name, specialUse]))
+  const subscribed = new Set(
+    withSubscriptions ? await store.subscriptions({ fromMemory: true }) : [],
+  )
+  const listed = await store.list({ fromMemory: true })
+  const folders = new Map(listed.map(({ name, specialUse }) => [name, specialUse]))
   const parents = new Set([...folders.keys()].flatMap(parentsOf))
 
   const selected = [...(bySubscription ? subscribed : [...folders.keys(), ...parents])].filter(

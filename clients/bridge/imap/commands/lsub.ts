@@ -8,7 +8,7 @@ export const lsub: Command = {
   async run(session, args): Promise<undefined> {
     const matches = patternTest(args.space().astring() + args.space().pattern())
     args.end()
-    const subscribed = new Set(await session.account.store.subscriptions())
+    const subscribed = new Set(await session.account.store.subscriptions({ fromMemory: true }))
     // RFC 3501 6.3.9: where `%` stops short of a subscribed folder, its parent stands for it.
     const parents = [...subscribed].filter((name) => !matches(name)).flatMap(parentsOf)
     for (const name of unique([...subscribed, ...parents])

@@ -16,11 +16,8 @@ function opening({ readOnly }: { readOnly: boolean }): Command {
       // RFC 3501 6.3.1: if it fails, no folder is selected.
       session.unselect()
       if (condstore) session.enableCondstore()
-      const view = new View(
-        session.account,
-        await session.account.open(nameFrom(encoded)),
-        readOnly,
-      )
+      const folder = await session.account.open(nameFrom(encoded), { fromMemory: true })
+      const view = new View(session.account, folder, readOnly)
       session.select(view)
       const firstUnseen = view.known.findIndex(({ flags }) => !flags.includes(SEEN)) + 1
       session.send([

@@ -5,6 +5,8 @@ import type { Scanner } from './scanner.ts'
 const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ')
 const DATE = /^ ?(\d\d?)-([a-z]{3})-(\d{4})$/
 const DATE_TIME = /^(.*) ([01]\d|2[0-3]):([0-5]\d):([0-5]\d|60) ([+-])(\d\d)([0-5]\d)$/
+/** IMAP's years have four digits. */
+const LAST_TIME = Date.UTC(10_000, 0) - 1
 
 /** A date such as `1-Feb-1994`, as days since 1970. */
 export function readDay(args: Scanner): number {
@@ -22,7 +24,7 @@ export function readDateTime(args: Scanner): number {
 }
 
 export function formatDateTime(time: number): string {
-  const [, day, month, year, clock] = new Date(time).toUTCString().split(' ')
+  const [, day, month, year, clock] = new Date(Math.min(time, LAST_TIME)).toUTCString().split(' ')
   return `"${day}-${month}-${year} ${clock} +0000"`
 }
 
