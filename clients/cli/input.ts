@@ -4,6 +4,7 @@ import { createReadStream } from 'node:fs'
 import { InvalidArgumentError } from 'commander'
 import { limits, RingpostError } from '#sdk'
 import { concatBytes } from '#shared/bytes'
+import { messageOf } from '#shared/errors'
 import { limitError } from '#shared/limits'
 import { reasonOf } from './errors.ts'
 
@@ -48,6 +49,19 @@ export function decodeText(bytes: Uint8Array, declared = 'utf-8'): string {
   // It has only seven bits, so it passes for UTF-8.
   if (text.includes('\x1b$B')) throw unreadable('looks like ISO-2022-JP', 'iso-2022-jp')
   return text
+}
+
+/** Refuses a number that would come back as another. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text, (_key, value: unknown) => {
+      if (typeof value !== 'number' || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value
+      throw new Error(`the number ${value} is too large to keep exactly, so make it a string`)
+    })
+  } catch (cause) {
+    const reason = cause instanceof RangeError ? 'its depth is too great' : messageOf(cause)
+    throw new RingpostError('malformed', `Can't take the value as JSON: ${reason}`)
+  }
 }
 
 function markedEncoding([first, second, third]: Uint8Array): string | undefined {

@@ -5,7 +5,12 @@ import { connectAdmin } from '../client.ts'
 import { UsageError } from '../errors.ts'
 import { formatBytes, type JsonOption, jsonOption, printResult, table } from '../output.ts'
 
-const shareKinds = { queue: 'queues', topic: 'topics', space: 'spaces' } as const
+const shareKinds = {
+  queue: 'queues',
+  topic: 'topics',
+  space: 'spaces',
+  channel: 'channels',
+} as const
 type Kind = keyof typeof shareKinds
 const kinds = Object.keys(shareKinds) as Kind[]
 
@@ -19,7 +24,9 @@ export interface QuotaOptions {
 
 export function usageCommands(program: Command): void {
   withKindOptions(program.command('usage'), [...kinds, 'grant'])
-    .description('show what an account, queue, topic, space or grant stores, and its quota')
+    .description(
+      'show what an account, queue, topic, space, channel or grant stores, and its quota',
+    )
     .argument('[name]', 'default: your account')
     .option(...jsonOption)
     .action(showUsage)

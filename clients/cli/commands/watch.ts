@@ -33,7 +33,7 @@ export async function runUntilStopped(work: (signal: AbortSignal) => Promise<voi
 }
 
 /** One line for one thing that happened. JSON is all ASCII, so it is both exact and harmless. */
-export function printLine({ json }: JsonOption, value: object, fields: (string | number)[]): void {
+export function printLine({ json }: JsonOption, value: unknown, fields: (string | number)[]): void {
   const escaped = (it: string): string => `\\u${it.charCodeAt(0).toString(16).padStart(4, '0')}`
   print(json ? JSON.stringify(value).replace(/[^ -~]/g, escaped) : oneLine(fields.join('  ')))
 }

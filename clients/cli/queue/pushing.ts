@@ -1,10 +1,9 @@
 import type { Command } from 'commander'
 import { type PushResult, RingpostError } from '#sdk'
 import { inGroups } from '#shared/collections'
-import { messageOf } from '#shared/errors'
 import { duration } from '../arguments.ts'
 import { exitCodes, UsageError } from '../errors.ts'
-import { charset } from '../input.ts'
+import { charset, parseJson } from '../input.ts'
 import { type JsonOption, jsonOption, note, printResult } from '../output.ts'
 import { type Line, linesOf } from './lines.ts'
 import { nameArgument, openLine, tagOption } from './options.ts'
@@ -95,11 +94,8 @@ async function push(
 function valueIn(line: Line, parse = false): unknown {
   if (!parse || line instanceof RingpostError) return line
   try {
-    return JSON.parse(line, (_key, value: unknown) => {
-      if (typeof value !== 'number' || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value
-      throw new Error(`the number ${value} is too large to keep exactly, so make it a string`)
-    })
-  } catch (cause) {
-    return new RingpostError('malformed', `Can't take the value as JSON: ${messageOf(cause)}`)
+    return parseJson(line)
+  } catch (error) {
+    return error
   }
 }
