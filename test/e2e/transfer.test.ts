@@ -81,6 +81,17 @@ test('a tree of every kind comes in, what is broken is named, and a repeat adds 
   expect(again).toMatchObject({ added: 0, present: 8 })
 })
 
+test.each([
+  ['no-break spaces', (line) => line.replaceAll(' ', '\u00a0')],
+  ['colour codes', (line) => `\x1b[32m${line}\x1b[0m`],
+])('an mbox whose first line has %s is not taken for one message', async (name, damage) => {
+  writeTree({ [name]: mbox(eml('one'), eml('two')).replace(/.*/, damage) })
+  expect(await Array.fromAsync(findMail(at(name)))).toMatchObject([
+    { type: 'problem', place: `${at(name)}, line 1` },
+    { type: 'message', raw: new TextEncoder().encode(eml('two')) },
+  ])
+})
+
 test('an import that is killed goes on where it stopped', async () => {
   const subjects = Array.from({ length: 1200 }, (_, index) => String(index % 400))
   writeTree({ 'long.mbox': mbox(...subjects.map((it) => eml(it))) })

@@ -38,11 +38,18 @@ export interface MboxSource {
   labelsAsKeywords?: boolean
 }
 
-/** Whether a file that opens with these bytes is an mbox. */
+/**
+ * Whether a file that opens with these bytes is an mbox. If its first line is no header field, a later
+ * separator counts too, or a damaged start would turn all its mail into one message.
+ */
 export function isMbox(opening: Uint8Array): boolean {
   const start = pastPreamble(opening)
   const line = toByteString(opening.subarray(start, start + SEPARATOR_BYTES))
-  return /^From (?![ \t]*:)/.test(line)
+  if (/^From (?![ \t]*:)/.test(line)) return true
+  if (/^[!-9;-~]+[ \t]*:/.test(line)) return false
+  for (let at = start; at < opening.length; at = nextLine(opening, at))
+    if (isSeparator(opening, at)) return true
+  return false
 }
 
 export async function* readMbox(chunks: Chunks, source: MboxSource): AsyncGenerator<Finding> {
