@@ -1,7 +1,7 @@
 export { failuresOf } from './delivery/outgoing.ts'
 export type { Route } from './delivery/routes.ts'
 export type { PendingMail } from './delivery/tracker.ts'
-export type { FlagMode } from './flags.ts'
+export { changeFlags, Flag, type FlagMode, flagFrom } from './flags.ts'
 export type { Addition, Folder } from './folder.ts'
 export { type FolderInfo, folderName } from './folder-index.ts'
 export type { Folders } from './folders.ts'
@@ -11,13 +11,19 @@ export {
   type Attachment,
   bytesOf,
   type Content,
+  checkIsMessage,
+  compose,
   type DraftAttachment,
   decoderFor,
+  lineBreakOf,
   type Mailbox,
   type MimePart,
   parseParameterized,
   parseStructure,
+  prepareForDelivery,
   readContent,
+  Summary,
+  summarize,
   toWire,
   wireSizeOf,
 } from './mime/index.ts'

@@ -127,11 +127,18 @@ async function readRaw(path: string): Promise<Uint8Array> {
 }
 
 async function readDraft(options: DraftOptions): Promise<Omit<NewMail, 'subject'>> {
-  const { to, cc, bcc, body, attach = [] } = options
+  const { to, cc, bcc } = options
+  return { to, cc, bcc, ...(await readBody(options)) }
+}
+
+export async function readBody(
+  options: Pick<DraftOptions, 'body' | 'charset' | 'attach'>,
+): Promise<Pick<NewMail, 'text' | 'attachments'>> {
+  const { body, attach = [] } = options
   if (attach.includes('-')) throw new UsageError('An attachment needs a name, so give a file')
   const attachments = await Promise.all(attach.map(readAttachment))
   const text = body ?? decodeText(await readInput('-'), options.charset)
-  return { to, cc, bcc, text, attachments }
+  return { text, attachments }
 }
 
 async function readAttachment(path: string): Promise<DraftAttachment> {
