@@ -12,6 +12,7 @@ await build({
     cli: 'clients/cli/main.ts',
     sdk: imports['#sdk'],
     mail: imports['#mail'],
+    calendar: imports['#calendar'],
     gateway: imports['#gateway'],
   },
   outdir: 'dist',

@@ -41,6 +41,7 @@ export type ClientErrorCode =
   | 'not_enrolled'
   | 'awaiting_key'
   | 'identity_changed'
+  | 'conflict'
   | 'peer_unavailable'
   | 'peer_refused'
 

@@ -54,6 +54,10 @@ export const limits = {
   internetMessageBytes: 32 * MiB,
   pgpKeyBytes: 64 * KiB,
   recipients: 10_000,
+  calendarItemBytes: 900 * KiB,
+  occurrences: 50_000,
+  recurrenceSteps: 1_000_000,
+  davRequestBytes: 8 * MiB,
 } as const
 
 export type Limit = keyof typeof limits

@@ -1,8 +1,10 @@
 import { BlockList, isIP } from 'node:net'
 import { createSecureContext } from 'node:tls'
+import { Calendars } from '#calendar'
 import type { Mail } from '#mail'
 import type { Ringpost, Storage } from '#sdk'
 import { certificateIn } from './certificate.ts'
+import { serveDav } from './dav/server.ts'
 import { serveImap } from './imap/index.ts'
 import { isPassword, passwordIn } from './password.ts'
 import { PATIENCE_MS } from './ring/last-known.ts'
@@ -23,6 +25,7 @@ export interface BridgeOptions {
   /** 0 takes any free port. */
   imapPort: number
   smtpPort: number
+  davPort?: number
   /** Further names for the certificate. */
   names?: string[]
   /** It is always required on an address that is not loopback. */
@@ -36,6 +39,7 @@ export interface Bridge {
   host: string
   imapPort: number
   smtpPort: number
+  davPort: number
   tlsRequired: boolean
   user: string
   password: string
@@ -44,7 +48,7 @@ export interface Bridge {
   close(): Promise<void>
 }
 
-/** Serves one account over IMAP and SMTP. It starts whether or not the ring can be reached. */
+/** Serves one account over IMAP, SMTP and CalDAV. It starts even if the ring can't be reached. */
 export async function startBridge(options: BridgeOptions): Promise<Bridge> {
   const { ringpost, mail, storage, host, names = [], patienceMs = PATIENCE_MS, onError } = options
   const required = options.requireTls === true || !isLoopback(host)
@@ -79,18 +83,32 @@ export async function startBridge(options: BridgeOptions): Promise<Bridge> {
     await imap.close()
     throw error
   })
+  const dav = await serveDav({
+    host,
+    port: options.davPort ?? 0,
+    names,
+    user: ringpost.name,
+    calendars: new Calendars(ringpost),
+    tls: { certificate, required },
+    authenticate,
+    onError,
+  }).catch(async (error: unknown) => {
+    await Promise.all([imap.close(), smtp.close()])
+    throw error
+  })
   upkeep.start()
   return {
     host,
     imapPort: imap.port,
     smtpPort: smtp.port,
+    davPort: dav.port,
     tlsRequired: required,
     user: ringpost.name,
     password,
     certificate: certificate.cert,
     async close(): Promise<void> {
       store.close()
-      await Promise.all([imap.close(), smtp.close(), upkeep.stop()])
+      await Promise.all([imap.close(), smtp.close(), dav.close(), upkeep.stop()])
     },
   }
 }

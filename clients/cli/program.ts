@@ -2,6 +2,7 @@ import { Command } from 'commander'
 import manifest from '../../package.json' with { type: 'json' }
 import { accountCommands } from './commands/account.ts'
 import { bridgeCommands } from './commands/bridge.ts'
+import { calendarCommands } from './commands/calendar.ts'
 import { deliveryCommands } from './commands/delivery.ts'
 import { devCommand } from './commands/dev.ts'
 import { deviceCommands } from './commands/device.ts'
@@ -35,6 +36,7 @@ const groups: ((program: Command) => void)[] = [
   searchCommand,
   transferCommands,
   watchCommand,
+  calendarCommands,
   topicCommands,
   presenceCommands,
   bridgeCommands,

@@ -109,7 +109,7 @@ async function reading(cli: Workspace, user: string, dovecot: Dovecot): Promise<
     await client.connect()
     return stack.adopt(client, (it) => it.close())
   }
-  const ports = ['--imap-port', '0', '--smtp-port', '0']
+  const ports = ['--imap-port', '0', '--smtp-port', '0', '--dav-port', '0']
   const bridge = await cli.serve(['bridge', ...ports])
   stack.defer(async () => void (await bridge.stop()))
   // It has a process group of its own, so an interrupt would not reach it.

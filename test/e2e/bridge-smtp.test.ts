@@ -151,7 +151,15 @@ test('the command prints its settings, names a port that is taken, and stops cle
   onTestFinished(() => cli.close())
   await join(await ring.admin.invite('ada'), { storage: new FileStorage(cli.homeOf('ada')) })
   const bridge = ['--as', 'ada', 'bridge']
-  const server = await cli.serve([...bridge, '--imap-port', '0', '--smtp-port', '0'])
+  const server = await cli.serve([
+    ...bridge,
+    '--imap-port',
+    '0',
+    '--smtp-port',
+    '0',
+    '--dav-port',
+    '0',
+  ])
   const port = Number(/IMAP on 127\.0\.0\.1:(\d+)/.exec(server.ready)[1])
   const output = async (...args) => (await cli.ok([...bridge, ...args])).stdout.trim()
   const [old, certificate] = await Promise.all([output('password'), output('certificate')])
@@ -174,5 +182,6 @@ test('the command prints its settings, names a port that is taken, and stops cle
   const { code, stdout, stderr } = await server.stop('SIGINT')
   expect([code, stderr]).toEqual([0, ''])
   expect(stdout).toContain(`port ${port}`)
+  expect(stdout).toMatch(/CalDAV\): http:\/\/127\.0\.0\.1:\d+\//)
   expect(stdout).not.toContain(old)
 })

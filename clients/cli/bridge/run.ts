@@ -8,7 +8,7 @@ import { hasErrno, reasonOf } from '../errors.ts'
 import { storageOf } from '../home.ts'
 import { note, print, warn } from '../output.ts'
 import { untilStopped } from '../signals.ts'
-import { settingsOf } from './settings.ts'
+import { inUrl, settingsOf } from './settings.ts'
 
 /** All that a bridge does survives a crash, so a silent ring need not hold up its end. */
 const GRACE_MS = 5 * SECOND
@@ -17,22 +17,32 @@ export interface ServeOptions {
   host: string
   imapPort: number
   smtpPort: number
+  davPort: number
   tlsName?: string[]
   requireTls?: boolean
 }
 
 /** Runs a bridge until a signal stops it. */
 export async function runBridge(options: ServeOptions, command: Command): Promise<void> {
-  const bridge = await startBridge({
+  const settings = {
     ...options,
     ...(await openClient(command)),
     names: options.tlsName,
     storage: storageOf(command),
-    onError: (error) => warn(messageOf(error)),
-  }).catch(explain)
+    onError: (error: unknown) => warn(messageOf(error)),
+  }
+  const bridge = await startBridge(settings)
+    .catch((error: unknown) => {
+      // SOCKS proxies use the same port, and mail should not fail for that.
+      const isChosen = command.getOptionValueSource('davPort') !== 'default'
+      if (isChosen || portOf(error) !== options.davPort) throw error
+      warn(`Port ${options.davPort} is taken, so CalDAV is on another. Choose one with --dav-port`)
+      return startBridge({ ...settings, davPort: 0 })
+    })
+    .catch(explain)
   const stopped = untilStopped()
   const { host, imapPort, smtpPort, user, certificate } = bridge
-  const at = host.includes(':') ? `[${host}]` : host
+  const at = inUrl(host)
   // Output that is not a terminal tends to end up in a log.
   const password = process.stdout.isTTY ? bridge.password : 'Run `ringpost bridge password`'
   print(
@@ -52,7 +62,12 @@ function explain(cause: unknown): never {
   if (hasErrno(cause, 'EADDRNOTAVAIL')) {
     throw new Error("That address is not this machine's. Choose another with --host", { cause })
   }
-  if (!(cause instanceof Error && 'port' in cause)) throw cause
-  const remedy = 'Choose another with --imap-port or --smtp-port (0 for any)'
-  throw new Error(`Port ${cause.port} can't be used: ${reasonOf(cause)}. ${remedy}`, { cause })
+  const port = portOf(cause)
+  if (port === undefined) throw cause
+  const remedy = 'Choose another with --imap-port, --smtp-port or --dav-port (0 for any)'
+  throw new Error(`Port ${port} can't be used: ${reasonOf(cause)}. ${remedy}`, { cause })
+}
+
+function portOf(error: unknown): unknown {
+  return error instanceof Error && 'port' in error ? error.port : undefined
 }

@@ -4,7 +4,7 @@ import { certificateIn } from '../../bridge/certificate.ts'
 import { passwordIn, resetPassword } from '../../bridge/password.ts'
 import { port } from '../arguments.ts'
 import type { ServeOptions } from '../bridge/run.ts'
-import { IMAP_PORT, LOOPBACK, SMTP_PORT } from '../bridge/settings.ts'
+import { DAV_PORT, IMAP_PORT, LOOPBACK, SMTP_PORT } from '../bridge/settings.ts'
 import { openClient } from '../client.ts'
 import { storageOf } from '../home.ts'
 import { print } from '../output.ts'
@@ -12,12 +12,13 @@ import { print } from '../output.ts'
 export function bridgeCommands(program: Command): void {
   const bridge = program
     .command('bridge')
-    .description('let ordinary mail programs use this account, over IMAP and SMTP')
+    .description('let mail and calendar programs use this account, over IMAP, SMTP and CalDAV')
     .option('--imap-port <port>', 'the port for reading, or 0 for any free one', port, IMAP_PORT)
     .option('--smtp-port <port>', 'the port for sending, or 0 for any free one', port, SMTP_PORT)
+    .option('--dav-port <port>', 'the port for calendars, or 0 for any free one', port, DAV_PORT)
     .option('--host <address>', 'the IP address; any but loopback requires TLS', address, LOOPBACK)
     .option('--tls-name <name>', 'a further name for the certificate (may be repeated)', hostNames)
-    .option('--require-tls', 'refuse a login without STARTTLS on loopback too')
+    .option('--require-tls', 'refuse a login without TLS on loopback too')
     .action(async (options: ServeOptions, command: Command) =>
       (await import('../bridge/run.ts')).runBridge(options, command),
     )

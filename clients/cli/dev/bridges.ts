@@ -2,7 +2,7 @@ import { Mail } from '#mail'
 import { Ringpost } from '#sdk'
 import { messageOf } from '#shared/errors'
 import { type Bridge, startBridge } from '../../bridge/bridge.ts'
-import { IMAP_PORT, LOOPBACK, SMTP_PORT, settingsOf } from '../bridge/settings.ts'
+import { DAV_PORT, IMAP_PORT, LOOPBACK, SMTP_PORT, settingsOf } from '../bridge/settings.ts'
 import { hasErrno } from '../errors.ts'
 import { FileStorage } from '../file-storage.ts'
 import { devHome } from '../home.ts'
@@ -37,9 +37,13 @@ async function startFor(home: string, offset: number): Promise<Bridge> {
   const onError = (error: unknown): void => warn(messageOf(error))
   const ringpost = await Ringpost.open({ storage, onWarning: onError })
   const options = { ringpost, mail: new Mail(ringpost), storage, host: LOOPBACK, onError }
-  const usual = { imapPort: IMAP_PORT + offset, smtpPort: SMTP_PORT + offset }
+  const usual = {
+    imapPort: IMAP_PORT + offset,
+    smtpPort: SMTP_PORT + offset,
+    davPort: DAV_PORT + offset,
+  }
   return startBridge({ ...options, ...usual }).catch((error: unknown) => {
     if (!hasErrno(error, 'EADDRINUSE', 'EACCES')) throw error
-    return startBridge({ ...options, imapPort: 0, smtpPort: 0 })
+    return startBridge({ ...options, imapPort: 0, smtpPort: 0, davPort: 0 })
   })
 }

@@ -1,0 +1,130 @@
+/**
+ * What the paths name:
+ *
+ *     /principal/                           the account
+ *     /calendars/                           its calendars
+ *     /calendars/team/                      one of its own
+ *     /calendars/alice@example.com~team/    one of Alice's
+ *     /calendars/team/NAME                  an event or a task
+ */
+import type { IncomingHttpHeaders } from 'node:http'
+import type { Calendar, Calendars, CalendarView, Item } from '#calendar'
+import { hasCode } from '#shared/errors'
+import { Refusal } from './reply.ts'
+
+export const PRINCIPAL = '/principal/'
+export const HOME = '/calendars/'
+export const CALENDAR_TYPE = 'text/calendar; charset=utf-8'
+
+export interface Account {
+  /** Its full name. */
+  user: string
+  calendars: Calendars
+}
+
+export interface DavRequest extends Account {
+  path: string
+  headers: IncomingHttpHeaders
+  body: string
+}
+
+export type Fixed = { type: 'root' | 'principal' | 'home'; href: string }
+export type CalendarPlace = { type: 'calendar'; href: string; calendar: Calendar }
+export type ItemPlace = { type: 'item'; href: string; calendar: Calendar; name: string }
+
+/** Where a path leads, whether or not anything is there. */
+export type Place = Fixed | CalendarPlace | ItemPlace
+
+export type CalendarResource = CalendarPlace & { view: CalendarView; writable(): Promise<boolean> }
+export type ItemResource = { type: 'item'; href: string; item: Item; writable(): Promise<boolean> }
+export type Resource = Fixed | CalendarResource | ItemResource
+
+/** `href` may be a whole URL. */
+export function placeOf({ calendars }: Account, href: string): Place {
+  const [top, segment, name, ...rest] = segmentsOf(href)
+  if (top === undefined) return { type: 'root', href: '/' }
+  if (segment === undefined && `/${top}/` === PRINCIPAL)
+    return { type: 'principal', href: PRINCIPAL }
+  if (`/${top}/` !== HOME || rest.length > 0) throw notFound()
+  if (segment === undefined) return { type: 'home', href: HOME }
+  const calendar = openCalendar(calendars, segment)
+  const parent = `${HOME}${encode(segment)}/`
+  if (name === undefined) return { type: 'calendar', href: parent, calendar }
+  return { type: 'item', href: parent + encode(name), calendar, name }
+}
+
+export async function resourceAt(account: Account, place: Place): Promise<Resource> {
+  if (place.type === 'calendar') return readCalendar(account, place)
+  if (place.type !== 'item') return place
+  const { href, calendar, name } = place
+  const { view, writable } = await readCalendar(account, { type: 'calendar', href, calendar })
+  const item = view.items.get(name)
+  if (!item) throw notFound()
+  return { type: 'item', href, item, writable }
+}
+
+export async function readCalendar(
+  { calendars }: Account,
+  place: CalendarPlace,
+): Promise<CalendarResource> {
+  let writable: Promise<boolean> | undefined
+  const view = await place.calendar.read()
+  return { ...place, view, writable: () => (writable ??= calendars.canWrite(place.calendar.name)) }
+}
+
+export async function membersOf(account: Account, parent: Resource): Promise<Resource[]> {
+  if (parent.type === 'calendar')
+    return [...parent.view.items.values()].map((it) => itemIn(parent, it))
+  if (parent.type === 'root') {
+    return [
+      { type: 'principal', href: PRINCIPAL },
+      { type: 'home', href: HOME },
+    ]
+  }
+  if (parent.type !== 'home') return []
+  const reading = (await account.calendars.list()).map((calendar) => {
+    const segment = calendar.name
+      .replace('/', '~')
+      .slice(calendar.owner === account.user ? account.user.length + 1 : 0)
+    const href = `${HOME}${encode(segment)}/`
+    return readCalendar(account, { type: 'calendar', href, calendar }).catch((error: unknown) => {
+      // Any other failure must not look like a deletion, on which programs drop their copy.
+      if (hasCode(error, 'awaiting_key', 'not_found', 'forbidden')) return []
+      throw error
+    })
+  })
+  return (await Promise.all(reading)).flat()
+}
+
+export function itemIn(parent: CalendarResource, item: Item): ItemResource {
+  return { type: 'item', href: hrefIn(parent, item.name), item, writable: parent.writable }
+}
+
+export function hrefIn({ href }: CalendarPlace, name: string): string {
+  return href + encode(name)
+}
+
+export function notFound(): Refusal {
+  return new Refusal(404, 'There is nothing at that address')
+}
+
+function segmentsOf(href: string): string[] {
+  try {
+    const path = href.trim().replace(/^https?:\/\/[^/]*|\?.*/gi, '')
+    return path.split('/').filter(Boolean).map(decodeURIComponent)
+  } catch {
+    throw new Refusal(400, 'The address is wrongly encoded')
+  }
+}
+
+function openCalendar(calendars: Calendars, segment: string): Calendar {
+  try {
+    return calendars.open(segment.replace('~', '/'))
+  } catch {
+    throw new Refusal(404, "That is not a calendar's name. Use up to 55 letters, digits and . _ -")
+  }
+}
+
+function encode(segment: string): string {
+  return encodeURIComponent(segment).replaceAll('%40', '@')
+}

@@ -1,0 +1,18 @@
+import type { Command } from 'commander'
+import type { Calendars } from '#calendar'
+import { connect } from '../client.ts'
+
+export const nameArgument = [
+  '<calendar>',
+  "`team` is your own, and `alice/team` is Alice's",
+] as const
+
+/** The application is large, so other commands don't load it. */
+export function loadApplication(): Promise<typeof import('#calendar')> {
+  return import('#calendar')
+}
+
+export async function openCalendars(command: Command): Promise<Calendars> {
+  const [{ Calendars }, { ringpost }] = await Promise.all([loadApplication(), connect(command)])
+  return new Calendars(ringpost)
+}
