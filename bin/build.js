@@ -12,6 +12,7 @@ await build({
     cli: 'clients/cli/main.ts',
     sdk: imports['#sdk'],
     mail: imports['#mail'],
+    yjs: imports['#yjs'],
     calendar: imports['#calendar'],
     gateway: imports['#gateway'],
   },

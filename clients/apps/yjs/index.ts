@@ -1,0 +1,1 @@
+export { type ProviderOptions, type ProviderStatus, YjsProvider } from './provider.ts'
