@@ -3,6 +3,7 @@ import manifest from '../../package.json' with { type: 'json' }
 import { accountCommands } from './commands/account.ts'
 import { bridgeCommands } from './commands/bridge.ts'
 import { calendarCommands } from './commands/calendar.ts'
+import { channelCommands } from './commands/channel.ts'
 import { deliveryCommands } from './commands/delivery.ts'
 import { devCommand } from './commands/dev.ts'
 import { deviceCommands } from './commands/device.ts'
@@ -43,6 +44,7 @@ const groups: ((program: Command) => void)[] = [
   gatewayCommands,
   pgpCommands,
   queueCommands,
+  channelCommands,
   groupCommands,
   nameCommands,
   domainCommands,
