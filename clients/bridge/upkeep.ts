@@ -21,7 +21,11 @@ export class Upkeep {
   }
 
   start(): void {
-    this.#loops = [this.#repeat(() => this.#takeIn()), this.#repeat(() => this.#round())]
+    this.#loops = [
+      this.#repeat(() => this.#takeIn()),
+      this.#repeat(() => this.#round()),
+      this.#repeat(() => tellOfRefusals(this.#device)),
+    ]
   }
 
   tidySoon(): void {
@@ -57,7 +61,6 @@ export class Upkeep {
     const { ringpost, mail } = this.#device
     const flushed = await ringpost.outbox.flush()
     if (flushed.some(({ state }) => state === 'done')) this.tidySoon()
-    await tellOfRefusals(this.#device)
     if (Date.now() < this.#tidyAt) return
     this.#tidyAt = Date.now() + TIDY_EVERY_MS
     try {
