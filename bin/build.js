@@ -14,6 +14,7 @@ await build({
     mail: imports['#mail'],
     yjs: imports['#yjs'],
     calendar: imports['#calendar'],
+    news: imports['#news'],
     gateway: imports['#gateway'],
   },
   outdir: 'dist',

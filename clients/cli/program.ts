@@ -14,6 +14,7 @@ import { groupCommands } from './commands/group.ts'
 import { loginCommands } from './commands/login.ts'
 import { mailCommands } from './commands/mail.ts'
 import { nameCommands } from './commands/name.ts'
+import { newsCommands } from './commands/news.ts'
 import { outboxCommands } from './commands/outbox.ts'
 import { peerCommands } from './commands/peer.ts'
 import { pgpCommands } from './commands/pgp.ts'
@@ -38,6 +39,7 @@ const groups: ((program: Command) => void)[] = [
   transferCommands,
   watchCommand,
   calendarCommands,
+  newsCommands,
   topicCommands,
   presenceCommands,
   bridgeCommands,

@@ -79,6 +79,7 @@ test('a folder that is followed is listed and selected without the ring', async 
   const ada = await bridgeThatCanHang()
   const elsewhere = new Mail(await Ringpost.open({ storage: ada.storage }))
   const client = await ada.imap('Archive')
+  await client.ok('LIST "" *')
   await client.ok('SELECT Junk')
   // Only a subscription can bring these, since nothing asks.
   await (await elsewhere.folders.open('Archive')).add(Buffer.from(note('New')))

@@ -8,6 +8,7 @@ import { join } from 'node:path'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import * as mail from '#mail'
+import * as news from '#news'
 import * as sdk from '#sdk'
 import * as yjs from '#yjs'
 import { startRing, type TestRing } from '../support/ring.ts'
@@ -15,7 +16,12 @@ import { startRing, type TestRing } from '../support/ring.ts'
 const ROOT = join(import.meta.dirname, '../..')
 const NOT_RUN = /^\/\/ Not run: \S.{9,}/
 const AsyncFunction = (async () => undefined).constructor
-const packages = { ringpost: sdk, 'ringpost/mail': mail, 'ringpost/yjs': yjs }
+const packages = {
+  ringpost: sdk,
+  'ringpost/mail': mail,
+  'ringpost/news': news,
+  'ringpost/yjs': yjs,
+}
 
 const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)]
   .filter((path) => path.endsWith('.md'))

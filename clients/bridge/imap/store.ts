@@ -13,7 +13,7 @@ export interface Freshness {
 
 /** Names are Unicode in NFC, `/` nests them, and the inbox is always spelt `INBOX`. */
 export interface MailStore {
-  /** What the names of shared folders start with, such as `News/`. Null if there are none. */
+  /** What the names of shared folders start with, such as `#news/`. Null if there are none. */
   readonly sharedPrefix: string | null
   /** A folder's parents need not exist. */
   list(freshness?: Freshness): Promise<{ name: string; specialUse?: SpecialUse }[]>
@@ -35,8 +35,8 @@ export interface MailStore {
 export interface StoredFolder {
   /** Unique in the store, and unchanged by a rename. */
   readonly id: string
-  /** With `flags`, the user may mark messages, but can neither add nor remove one. */
-  readonly access: 'write' | 'flags' | 'read'
+  /** With `flags`, the user may mark messages, but can neither add nor remove one. `post` may add too. */
+  readonly access: 'write' | 'post' | 'flags' | 'read'
   /** The present state, from memory. It is read afresh after every `await`. */
   readonly index: FolderIndex
   /**

@@ -2,6 +2,7 @@ import type { Folder } from '#mail'
 import { zip } from '#shared/collections'
 import { hasCode } from '#shared/errors'
 import type { FlagChange, FolderIndex, NewMessage, StoredFolder } from '../imap/index.ts'
+import { copyBytes } from './copying.ts'
 import { Followed } from './followed.ts'
 import { withOneTrace } from './trace.ts'
 
@@ -82,11 +83,17 @@ export class RingFolder implements StoredFolder {
     return this.followed.announced(this.#folder.setFlagsIfPresent(uids, change))
   }
 
-  copy(uids: number[], target: RingFolder): Promise<number[]> {
+  copy(uids: number[], target: StoredFolder): Promise<number[]> {
+    if (!(target instanceof RingFolder)) return copyBytes(this, uids, target)
     return target.followed.announced(this.#folder.copy(uids, target.#folder))
   }
 
-  async move(uids: number[], target: RingFolder): Promise<number[]> {
+  async move(uids: number[], target: StoredFolder): Promise<number[]> {
+    if (!(target instanceof RingFolder)) {
+      const copies = await copyBytes(this, uids, target)
+      await this.remove(uids)
+      return copies
+    }
     try {
       return await this.followed.announced(
         target.followed.announced(this.#folder.move(uids, target.#folder)),

@@ -1,6 +1,6 @@
 import { LastKnown, RECENT_MS } from './last-known.ts'
 
-/** With one for each connection, these must stay below `limits.subscriptionsPerClient`. */
+/** With those of the connections, these must stay below `limits.subscriptionsPerClient`. */
 export const MAX_LINGERING = 16
 
 export interface Source {

@@ -1,7 +1,8 @@
 import { folderName, type Mail } from '#mail'
 import { type Ringpost, RingpostError, type Usage } from '#sdk'
 import { isTransient } from '#shared/errors'
-import type { Freshness, MailStore, SpecialUse } from '../imap/index.ts'
+import type { Freshness, MailStore, SpecialUse, StoredFolder } from '../imap/index.ts'
+import { NEWS_PREFIX, NewsShelf } from '../news/shelf.ts'
 import { RingFolder } from './folder.ts'
 import { Followed, Lingering } from './followed.ts'
 import { LastKnown } from './last-known.ts'
@@ -24,11 +25,12 @@ export interface RingStoreOptions {
   onError(error: unknown): void
 }
 
-/** An account's mail, as the IMAP server wants it. */
+/** An account's mail and news, as the IMAP server wants it. */
 export class RingStore implements MailStore {
-  readonly sharedPrefix = null
+  readonly sharedPrefix = NEWS_PREFIX
   readonly #options: RingStoreOptions
   readonly #mail: Mail
+  readonly #news: NewsShelf
   /** The folders' names, and the subscriptions. */
   readonly #names: Followed
   readonly #lingering = new Lingering()
@@ -40,6 +42,7 @@ export class RingStore implements MailStore {
     const { ringpost, mail, onError } = options
     this.#options = options
     this.#mail = mail
+    this.#news = new NewsShelf(options)
     this.#names = new Followed({
       read: (how) => mail.folders.log.read(how),
       follow: (signal) => mail.folders.log.watch({ signal }),
@@ -49,14 +52,21 @@ export class RingStore implements MailStore {
   }
 
   async list(freshness?: Freshness): Promise<{ name: string; specialUse?: SpecialUse }[]> {
-    await this.#refresh(this.#names, freshness)
-    const { folders } = this.#mail.folders.log.state
-    return folders.map(({ id, name }) => ({ name, specialUse: specialUses[id] }))
+    const [groups] = await Promise.all([
+      this.#news.list(freshness),
+      this.#refresh(this.#names, freshness),
+    ])
+    const own = this.#mail.folders.log.state.folders.filter(({ name }) => !isNews(name))
+    return [
+      ...own.map(({ id, name }) => ({ name, specialUse: specialUses[id] })),
+      ...groups.map((name) => ({ name })),
+    ]
   }
 
   /** A name nearly always leads where it did before, so both reads are made at once. */
-  async open(typed: string, freshness?: Freshness): Promise<RingFolder> {
+  async open(typed: string, freshness?: Freshness): Promise<StoredFolder> {
     const name = folderName(typed)
+    if (isNews(name)) return this.#news.open(name)
     const known = this.#idOf(name)
     const likely = known === undefined ? undefined : this.#opened.get(known)
     await Promise.all([
@@ -74,15 +84,15 @@ export class RingStore implements MailStore {
   }
 
   async create(name: string): Promise<void> {
-    await this.#mail.folders.create(name, NAMING)
+    await this.#mail.folders.create(ownName(name), NAMING)
   }
 
   async delete(name: string): Promise<void> {
-    await this.#mail.folders.delete(name, NAMING)
+    await this.#mail.folders.delete(ownName(name), NAMING)
   }
 
-  rename(from: string, to: string): Promise<void> {
-    return this.#mail.folders.rename(from, to, NAMING)
+  async rename(from: string, to: string): Promise<void> {
+    await this.#mail.folders.rename(ownName(from), ownName(to), NAMING)
   }
 
   async subscriptions(freshness?: Freshness): Promise<string[]> {
@@ -128,4 +138,13 @@ export class RingStore implements MailStore {
       onError,
     })
   }
+}
+
+function isNews(name: string): boolean {
+  return `${name}/`.startsWith(NEWS_PREFIX)
+}
+
+function ownName(name: string): string {
+  if (!isNews(name)) return name
+  throw new RingpostError('forbidden', 'News groups are made and deleted with: ringpost news')
 }

@@ -12,7 +12,8 @@ export async function openTarget(session: Session, name: string): Promise<Stored
   const folder = await session.account.open(name).catch((error: unknown) => {
     throw hasCode(error, 'not_found') ? no('TRYCREATE', error.message) : error
   })
-  if (folder.access !== 'write') throw no('NOPERM', 'Messages cannot be added to that folder')
+  if (folder.access !== 'write' && folder.access !== 'post')
+    throw no('NOPERM', 'Messages cannot be added to that folder')
   return folder
 }
 

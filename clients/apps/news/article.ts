@@ -1,0 +1,49 @@
+/** Writing posts. Each is an Internet message, so that mail programs can show and thread it. */
+import {
+  checkIsMessage,
+  compose,
+  type DraftAttachment,
+  lineBreakOf,
+  prepareForDelivery,
+  summarize,
+  wireSizeOf,
+} from '#mail'
+import { newId, RingpostError } from '#sdk'
+import { checkLimit } from '#shared/limits'
+import type { Post } from './post.ts'
+import type { Article } from './post-log.ts'
+
+export interface NewPost {
+  /** A reply's is its parent's unless one is given. */
+  subject?: string
+  text: string
+  html?: string
+  attachments?: DraftAttachment[]
+  /** The number of the post that it answers. */
+  replyTo?: number
+}
+
+/** A post that is ready to be stored. */
+export interface Prepared {
+  bytes: Uint8Array
+  article: Omit<Article, 'content'>
+}
+
+export function composePost(author: string, post: NewPost, parent?: Post): Uint8Array {
+  const { text, html, attachments } = post
+  const subject = post.subject ?? (parent && `Re: ${parent.subject.replace(/^(re: *)+/i, '')}`)
+  if (subject === undefined) throw new RingpostError('malformed', 'A new thread needs a subject')
+  const inReplyTo = parent?.messageId ?? undefined
+  const references = parent && inReplyTo ? [...parent.references, inReplyTo] : []
+  const from = { name: '', address: author }
+  return compose({ from, to: [], subject, text, html, attachments, inReplyTo, references })
+}
+
+/** A draft from a mail program may have a Bcc field, which no member should see. */
+export async function prepare(raw: Uint8Array): Promise<Prepared> {
+  checkLimit('messageBytes', raw.length, 'The post')
+  checkIsMessage(raw)
+  const bytes = prepareForDelivery(raw)
+  const layout = { bareLineFeeds: wireSizeOf(bytes) - bytes.length, lineBreak: lineBreakOf(bytes) }
+  return { bytes, article: { id: newId(), summary: await summarize(bytes), ...layout } }
+}

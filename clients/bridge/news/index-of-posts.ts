@@ -1,0 +1,34 @@
+import type { Group, Post } from '#news'
+import type { FolderIndex, IndexEntry } from '../imap/index.ts'
+
+/**
+ * A group's posts as an IMAP index. They and the user's flags are two logs with no common order, so
+ * modSeq is this bridge's own, and starts from the clock: after a restart everything looks changed.
+ */
+export class IndexOfPosts {
+  readonly #group: Group
+  #posts: readonly Post[] | undefined
+  #index: FolderIndex
+
+  constructor(group: Group) {
+    this.#group = group
+    const uidValidity = 1 + Number.parseInt(group.id.slice(0, 7), 16)
+    this.#index = { uidValidity, uidNext: 1, modSeq: 0, entries: new Map() }
+  }
+
+  get current(): FolderIndex {
+    const { posts, nextNumber } = this.#group
+    if (posts === this.#posts) return this.#index
+    const before = this.#index
+    const modSeq = Math.max(before.modSeq + 1, Date.now())
+    const entries = new Map<number, IndexEntry>()
+    for (const { number: uid, flags, wireSize, posted } of posts) {
+      const known = before.entries.get(uid)
+      const same = known && known.flags.join(' ') === flags.join(' ')
+      entries.set(uid, same ? known : { uid, flags, modSeq, wireSize, received: posted })
+    }
+    this.#posts = posts
+    this.#index = { ...before, uidNext: nextNumber, modSeq, entries }
+    return this.#index
+  }
+}
