@@ -2,6 +2,7 @@
 import { execSync } from 'node:child_process'
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { build } from 'esbuild'
+import { buildWeb } from '../clients/web/build.js'
 
 const { imports } = JSON.parse(readFileSync('package.json', 'utf8'))
 
@@ -26,6 +27,8 @@ await build({
   platform: 'neutral',
   target: 'es2024',
 })
+
+await buildWeb('dist/web')
 
 const declarationsOnly = '--noEmit false --noCheck --declaration --emitDeclarationOnly'
 execSync(

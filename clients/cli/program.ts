@@ -27,6 +27,7 @@ import { transferCommands } from './commands/transfer.ts'
 import { usageCommands } from './commands/usage.ts'
 import { verifyCommand } from './commands/verify.ts'
 import { watchCommand } from './commands/watch.ts'
+import { webCommand } from './commands/web.ts'
 import { addHomeOptions } from './home.ts'
 
 /** Every group is loaded on each run, so a heavy module is imported inside the action using it. */
@@ -42,6 +43,7 @@ const groups: ((program: Command) => void)[] = [
   newsCommands,
   topicCommands,
   presenceCommands,
+  webCommand,
   bridgeCommands,
   gatewayCommands,
   pgpCommands,

@@ -16,7 +16,7 @@ export interface WaitOptions {
   signal?: AbortSignal
 }
 
-/** Looking after the ring. It needs the authority's key. */
+/** Looking after the ring. Changing it needs the authority's key, and an owner may look. */
 export class RingAdmin {
   readonly #session: Session
 
@@ -107,7 +107,10 @@ export class RingAdmin {
   }
 
   #call<R extends RouteName>(name: R, request: RequestOf<R>): Promise<ResponseOf<R>> {
-    return this.#session.connection.transport.call(name, request, this.#session.admin.voice)
+    const session = this.#session
+    const onlyLooks = name === 'ring/status' || name === 'ring/progress'
+    const { voice } = onlyLooks && !session.isAdmin ? session.connection : session.admin
+    return session.connection.transport.call(name, request, voice)
   }
 }
 

@@ -57,14 +57,15 @@ export const ringRoutes = {
     response: v.object({ k: ReplicaCount, nodes: v.array(NodeShare) }),
   }),
   'ring/status': route({
-    summary: "Each node's share, size, health and under-replicated count.",
-    caller: 'admin',
+    summary:
+      "Each node's share, size, health and under-replicated count. For the admin and owners.",
+    caller: 'member',
     request: Empty,
     response: RingStatus,
   }),
   'ring/progress': route({
-    summary: 'How far resizing and repair have come.',
-    caller: 'admin',
+    summary: 'How far resizing and repair have come. For the admin and owners.',
+    caller: 'member',
     request: Empty,
     response: RingProgress,
   }),

@@ -51,7 +51,13 @@ export class Folder {
 
   /** By UID. With `orCached`, an outage gives what this device last saw. */
   async list(options?: { orCached?: boolean }): Promise<Message[]> {
-    return [...(await this.log.read(options)).entries.values()].map(messageOf)
+    await this.log.read(options)
+    return this.current()
+  }
+
+  /** By UID, as of the last read or write. */
+  current(): Message[] {
+    return [...this.log.state.entries.values()].map(messageOf)
   }
 
   async get(uid: number, options?: { orCached?: boolean }): Promise<Message> {

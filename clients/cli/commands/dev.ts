@@ -14,7 +14,10 @@ export function devCommand(program: Command): void {
     .option('--replicas <k>', 'its copies of everything: 1, 3 or 5 (default: 3)', replicas)
     .option('--domain <domain>', 'the domain of a new organisation (default: example.test)')
     .option('--users <names>', 'its first users (default: alice,bob)', commaList)
-    .option('--demo', 'send a sample mail, start a bridge for each user, and print what to try')
+    .option(
+      '--demo',
+      'send a sample mail, start a bridge and the web app for each user, and print what to try',
+    )
     .action(async (options: DevOptions) => (await import('../dev/run.ts')).runDev(options))
 }
 

@@ -2,7 +2,7 @@ import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
-import { unstable_getMiniflareWorkerOptions } from 'wrangler'
+import { unstable_getMiniflareWorkerOptions, unstable_readConfig } from 'wrangler'
 
 export interface LocalRingOptions {
   /** Where the Durable Objects keep their SQLite files. */
@@ -13,6 +13,8 @@ export interface LocalRingOptions {
   variables: Record<string, string>
   /** Another entry module than wrangler.toml's. */
   main?: string
+  /** The folder of static assets, in place of wrangler.toml's. Without it none are served. */
+  assets?: string
 }
 
 export interface LocalRing {
@@ -25,9 +27,9 @@ export const packageRoot = dirname(fileURLToPath(import.meta.resolve('ringpost/p
 
 /** Runs the Worker that wrangler.toml describes on workerd, on loopback. */
 export async function startLocalRing(options: LocalRingOptions): Promise<LocalRing> {
-  const { workerOptions, main } = unstable_getMiniflareWorkerOptions(
-    join(packageRoot, 'wrangler.toml'),
-  )
+  const config = unstable_readConfig({ config: join(packageRoot, 'wrangler.toml') })
+  const assets = options.assets ? { ...config.assets, directory: options.assets } : undefined
+  const { workerOptions, main } = unstable_getMiniflareWorkerOptions({ ...config, assets })
   const { modulesRules: _unconvertible, bindings, ...worker } = workerOptions
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({

@@ -6,12 +6,14 @@ import { hasErrno, UsageError } from '../errors.ts'
 import { FileStorage } from '../file-storage.ts'
 import { note, print, warn } from '../output.ts'
 import { untilStopped } from '../signals.ts'
+import { localWebFiles } from '../web/files.ts'
 import { type DemoBridges, startDemoBridges } from './bridges.ts'
 import { runDemo } from './demo.ts'
 import { type Founders, prepareHomes } from './homes.ts'
 import { type LocalRing, type LocalRingOptions, startLocalRing } from './local-ring.ts'
 import { lockFolder } from './lock.ts'
 import { reapWorkerd } from './reaper.ts'
+import { type DemoLinks, startDemoLinks, writeAssets } from './web.ts'
 
 const Shape = v.object({ nodes: Count, replicas: Count })
 type Shape = v.InferOutput<typeof Shape>
@@ -31,7 +33,10 @@ export async function runDev(options: DevOptions): Promise<void> {
   const unlock = await lockFolder(directory)
   const homes = await prepareHomes(directory, options)
   const { nodes, replicas } = await lastingShape(directory, wanted, options)
+  const [web, assets] = [await localWebFiles(), join(directory, 'web')]
+  await writeAssets(assets, web)
   const ring = await start({
+    assets,
     directory: join(directory, 'ring'),
     port: options.port,
     variables: {
@@ -41,10 +46,12 @@ export async function runDev(options: DevOptions): Promise<void> {
     },
   })
   let bridges: DemoBridges | undefined
+  let links: DemoLinks | undefined
   try {
     const names = await homes.connect(ring.url)
     const suggestions = options.demo ? await runDemo(directory, names) : undefined
     if (options.demo) bridges = await startDemoBridges(directory, names)
+    if (options.demo) links = await startDemoLinks(directory, names, web)
     // Miniflare's own handlers would exit at once, and with a code that means failure.
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.removeAllListeners(signal)
     const stopped = untilStopped()
@@ -52,10 +59,12 @@ export async function runDev(options: DevOptions): Promise<void> {
       `Ready on ${ring.url} with homes for ${names.join(', ')} in ${join(options.dir, 'homes')}`,
     )
     if (bridges) print(bridges.settings)
+    if (links) print(links.text)
     if (suggestions) print(suggestions)
     if (process.stderr.isTTY) note('Press Ctrl-C to stop.')
     await stopped
   } finally {
+    await links?.close()
     await bridges?.close()
     await ring.stop()
     unlock()

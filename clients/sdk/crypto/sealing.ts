@@ -1,5 +1,5 @@
 /** Encryption to a public key: HPKE with MLKEM768-X25519, HKDF-SHA-256 and ChaCha20-Poly1305. */
-import * as HPKE from 'hpke'
+import type * as HPKE from 'hpke'
 import { concatBytes } from '#shared/bytes'
 import { labelled } from '#shared/hash'
 import type { Scope } from '#shared/signature'
@@ -62,22 +62,28 @@ function infoFor({ label, authority, address }: Scope): Uint8Array {
 
 /** WebCrypto where it has every part, and otherwise the same algorithms in JavaScript. */
 function fastestSuite(): Promise<HPKE.CipherSuite> {
-  chosen ??= quietly(() => tried(HPKE)).catch(async () =>
-    suiteOf(await import('@panva/hpke-noble')),
+  // Loaded late, since reading what is already filed needs none of it.
+  chosen ??= import('hpke').then((hpke) =>
+    quietly(() => tried(suiteOf(hpke, hpke))).catch(async () =>
+      suiteOf(hpke, await import('@panva/hpke-noble')),
+    ),
   )
+  // A browser may fail to fetch it in an outage.
+  chosen.catch(() => {
+    chosen = undefined
+  })
   return chosen
 }
 
-async function tried(parts: Parts): Promise<HPKE.CipherSuite> {
-  const suite = suiteOf(parts)
+async function tried(suite: HPKE.CipherSuite): Promise<HPKE.CipherSuite> {
   const pair = await suite.DeriveKeyPair(randomKey())
   const { encapsulatedSecret, ciphertext } = await suite.Seal(pair.publicKey, new Uint8Array())
   await suite.Open(pair, encapsulatedSecret, ciphertext)
   return suite
 }
 
-function suiteOf(parts: Parts): HPKE.CipherSuite {
-  return new HPKE.CipherSuite(
+function suiteOf({ CipherSuite }: typeof HPKE, parts: Parts): HPKE.CipherSuite {
+  return new CipherSuite(
     parts.KEM_MLKEM768_X25519,
     parts.KDF_HKDF_SHA256,
     parts.AEAD_ChaCha20Poly1305,

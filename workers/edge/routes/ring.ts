@@ -1,7 +1,9 @@
 import type { RingProgress } from '#shared/api/ring'
 import { FORMAT_VERSION } from '#shared/cbor'
 import { sum } from '#shared/collections'
-import { messageOf } from '#shared/errors'
+import { registryOf } from '#shared/directory/change'
+import { isAmong } from '#shared/directory/closure'
+import { messageOf, RingpostError } from '#shared/errors'
 import { placementOf } from '#shared/placement'
 import { nodesOf } from '#shared/ring-map'
 import { RESIZER } from '../../quorum/runtime.ts'
@@ -9,6 +11,7 @@ import { beginChange } from '../../upkeep/map-changes.ts'
 import { askMender } from '../../upkeep/mender.ts'
 import { nodeStatuses } from '../../upkeep/status.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
+import { ENTRY_MAX_AGE_MS } from '../identify.ts'
 
 export const ringHandlers: HandlersUnder<'ring'> = {
   'ring/hello': async (_request, { authority }) => ({ authority, format: FORMAT_VERSION }),
@@ -21,7 +24,9 @@ export const ringHandlers: HandlersUnder<'ring'> = {
       }),
     })),
 
-  async 'ring/status'(_request, { ring }) {
+  async 'ring/status'(_request, call) {
+    await checkMayLook(call)
+    const { ring } = call
     // Status matters most when things are broken, so it makes do without the RingMap object.
     await ring.registeredMap().catch(() => undefined)
     return ring.run(async (view) => {
@@ -37,6 +42,7 @@ export const ringHandlers: HandlersUnder<'ring'> = {
   },
 
   async 'ring/progress'(_request, call) {
+    await checkMayLook(call)
     const map = await call.ring.registeredMap()
     const [menders, resizing] = await Promise.all([
       Promise.all(nodesOf(map).map(({ name }) => sweepProgress(call, name))),
@@ -56,6 +62,25 @@ export const ringHandlers: HandlersUnder<'ring'> = {
   async 'ring/change'(change, { ring }) {
     return { epoch: (await beginChange(ring, change)).epoch }
   },
+}
+
+/** The owners of a domain may look, so that the authority's key can stay out of browsers. */
+async function checkMayLook({ caller, directory }: Call): Promise<void> {
+  if (caller.type === 'authority') return
+  if (caller.type === 'member') {
+    const { account } = caller.person
+    const fresh = { maxAge: ENTRY_MAX_AGE_MS }
+    const [registry] = await directory.lookup([registryOf(account)], fresh)
+    if (
+      registry?.type === 'group' &&
+      (await isAmong(directory, account, [registry.account], fresh))
+    )
+      return
+  }
+  throw new RingpostError(
+    'forbidden',
+    "This needs the authority's key, which is in the admin's home, or an owner of the domain",
+  )
 }
 
 /** One silent Mender must not hide how far the others have come. */

@@ -1,0 +1,35 @@
+import type { ComponentType } from 'preact'
+import type { IconName } from './ui/icon.tsx'
+
+export interface SectionProps {
+  /** The parts of the route that follow the section's id. */
+  path: string[]
+}
+
+export interface Section {
+  /** The first part of its routes. */
+  id: string
+  title: string
+  icon: IconName
+  /** Its screen, which is fetched when it is first opened. */
+  load(): Promise<{ default: ComponentType<SectionProps> }>
+  /** Runs in every tab from the start: for taking things in, badges and kinds of outbox job. */
+  start?(): Promise<void>
+}
+
+/** In the order that the navigation shows them. The app opens at the first. */
+export const sections: [Section, ...Section[]] = [
+  {
+    id: 'mail',
+    title: 'Mail',
+    icon: 'mail',
+    load: () => import('./mail/section.tsx'),
+    start: async () => (await import('./mail/section.tsx')).start(),
+  },
+  {
+    id: 'settings',
+    title: 'Settings',
+    icon: 'settings',
+    load: () => import('./settings/section.tsx'),
+  },
+]
