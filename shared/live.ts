@@ -3,7 +3,7 @@ import * as v from 'valibot'
 import { Author } from './author.ts'
 import { concatBytes, fromUtf8, toUtf8 } from './bytes.ts'
 import { MINUTE } from './limits.ts'
-import { Bytes, Hex256, Id, Time } from './schema.ts'
+import { Bytes, Count, Hex256, Id, Time } from './schema.ts'
 import { readSigned, type Scope, type Signed } from './signature.ts'
 
 /** A subscription ends unless it is renewed within this time. */
@@ -22,7 +22,7 @@ export const PRESENCE_LABEL = 'presence'
 export const Signal = v.object({
   /** The address of a head, queue or topic. Null means that any of them may have changed. */
   subject: v.nullable(Hex256),
-  /** For a topic. Otherwise a signal only says that it is worth reading again. */
+  /** A topic's event, or what a shared log has gained. Without one, it is worth reading again. */
   event: v.optional(Bytes),
 })
 export type Signal = v.InferOutput<typeof Signal>
@@ -39,6 +39,10 @@ export function fromMessage(message: Uint8Array): Signal {
   if (message.length <= SUBJECT_BYTES) return { subject }
   return { subject, event: message.subarray(SUBJECT_BYTES) }
 }
+
+/** The frames that one write has added to a shared log, and how many it now has. */
+export const Appended = v.object({ count: Count, frames: v.array(Bytes) })
+export type Appended = v.InferOutput<typeof Appended>
 
 const EventBody = v.object({ id: Id, time: Time, by: Author, locked: Bytes })
 export type EventBody = v.InferOutput<typeof EventBody>

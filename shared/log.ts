@@ -19,9 +19,9 @@ const OPEN_BYTES = 16 * 1024
 const FRAME_OVERHEAD = 5
 const INDEX_WIDTH = 64
 
-/** A cluster or index block, with the number of frames beneath it. */
-const Branch = v.object({ ...BlockPointer.entries, frames: Count })
-type Branch = v.InferOutput<typeof Branch>
+/** A cluster or index block, with the number of frames beneath it and the chain after the last. */
+const Branch = v.object({ ...BlockPointer.entries, frames: Count, chain: Hex256 })
+export type Branch = v.InferOutput<typeof Branch>
 
 const Cluster = v.object({ frames: v.array(Bytes) })
 const Index = v.object({ branches: v.array(Branch) })
@@ -54,7 +54,11 @@ export async function extendLog(
   frames: readonly Uint8Array[],
 ): Promise<{ log: LogShape; blocks: Uint8Array[] }> {
   let position: Position = { count: log.count, chain: log.chain }
-  for (const frame of frames) position = await advance(position, frame)
+  const chains = [position.chain]
+  for (const frame of frames) {
+    position = await advance(position, frame)
+    chains.push(position.chain)
+  }
 
   const open = [...log.open, ...frames]
   if (totalLength(open) + open.length * FRAME_OVERHEAD < OPEN_BYTES) {
@@ -63,10 +67,13 @@ export async function extendLog(
 
   const levels = log.levels.map((level) => [...level])
   const blocks: Uint8Array[] = []
+  // What was open fits in one cluster, so every cluster ends at one of `chains`.
+  let shelved = -log.open.length
   const shelve = async (depth: number, content: object, count: number): Promise<void> => {
     const block = encodeVersioned(content)
     blocks.push(block)
-    const branch = { handle: await hash(block), size: block.length, frames: count }
+    const chain = chains[shelved] as string
+    const branch = { handle: await hash(block), size: block.length, frames: count, chain }
     const branches = [...(levels[depth] ?? []), branch]
     const full = branches.length === INDEX_WIDTH
     levels[depth] = full ? [] : branches
@@ -74,6 +81,7 @@ export async function extendLog(
   }
   const weigh = (frame: Uint8Array): number => frame.length + FRAME_OVERHEAD
   for (const cluster of inGroups(open, { weight: limits.frameBytes, weigh })) {
+    shelved += cluster.length
     await shelve(0, { frames: cluster }, cluster.length)
   }
   return { log: { ...position, levels, open: [] }, blocks }
@@ -96,16 +104,21 @@ export async function framesFrom(
     while (wanted[0] && wanted[0].frames <= skip) skip -= (wanted.shift() as Branch).frames
     const blocks = zip(wanted, wanted.length > 0 ? await fetchBlocks(wanted) : [])
     if (depth > 0) branches = blocks.flatMap(([branch, block]) => readIndex(branch, block))
-    else closed = blocks.flatMap(([, block]) => decodeVersioned(Cluster, block, 'a cluster').frames)
+    else closed = blocks.flatMap(([, block]) => readCluster(block))
   }
   const frames = [...closed, ...log.open].slice(skip)
   if (frames.length !== log.count - from) throw inconsistent()
   return frames
 }
 
-function readIndex(branch: Branch, block: Uint8Array): Branch[] {
+export function readCluster(block: Uint8Array): Uint8Array[] {
+  return decodeVersioned(Cluster, block, 'a cluster').frames
+}
+
+export function readIndex(branch: Branch, block: Uint8Array): Branch[] {
   const { branches } = decodeVersioned(Index, block, 'a log index')
-  if (framesUnder(branches) !== branch.frames) throw inconsistent()
+  if (framesUnder(branches) !== branch.frames || branches.at(-1)?.chain !== branch.chain)
+    throw inconsistent()
   return branches
 }
 

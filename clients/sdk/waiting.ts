@@ -1,3 +1,5 @@
+export { Turns } from '#shared/turns'
+
 /** Resolves after `ms`, or rejects with the signal's reason. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {
@@ -17,17 +19,6 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
 /** A pause that doubles with each failure, jittered so that clients do not return in step. */
 export function backOff(failures: number, firstMs: number, mostMs: number): number {
   return Math.min(firstMs * 2 ** failures, mostMs) * (0.5 + Math.random() / 2)
-}
-
-/** Runs tasks one after another, whether or not the last one failed. */
-export class Turns {
-  #last: Promise<unknown> = Promise.resolve()
-
-  take<T>(task: () => Promise<T>): Promise<T> {
-    const result = this.#last.then(task)
-    this.#last = result.catch(() => undefined)
-    return result
-  }
 }
 
 /** Maps in order, working on up to `width` items ahead of the reader and no more. */

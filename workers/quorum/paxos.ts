@@ -31,6 +31,8 @@ export interface Proposal {
   next?: Head
   /** Called with the decided version that `next` follows, just before it is proposed. */
   admit?: (current: Head | null) => Promise<void>
+  /** Goes to subscribers if `next` is seen to be decided, which saves each of them a read. */
+  event?: Uint8Array
 }
 
 interface Attempt extends Proposal {
@@ -110,12 +112,20 @@ async function acceptAll(view: View, values: [Attempt, Head][]): Promise<[Attemp
     payload: head.signed,
     subject: address,
   }))
-  const replies = await writeAndAnnounce(view, 'accept', inputs, {
-    enough: (answers) => answers.quorum(({ granted }) => granted),
-  })
+  const events = values.map(([{ next, event }, head]) =>
+    head.hash === next?.hash ? event : undefined,
+  )
+  const isDecided = (answers: Answers<{ granted: boolean }>): boolean =>
+    answers.quorum(({ granted }) => granted)
+  const replies = await writeAndAnnounce(
+    view,
+    'accept',
+    inputs,
+    { enough: isDecided },
+    (answers, index) => (isDecided(answers) ? events[index] : undefined),
+  )
   return zip(values, replies).flatMap(([[attempt, head], answers]): [Attempt, Decision][] => {
-    if (answers.quorum(({ granted }) => granted))
-      return [[attempt, { head, ballot: attempt.ballot }]]
+    if (isDecided(answers)) return [[attempt, { head, ballot: attempt.ballot }]]
     outbid(
       view,
       attempt,

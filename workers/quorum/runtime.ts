@@ -36,7 +36,7 @@ export interface Runtime {
   /** Asks for a Mender to run soon: a node's, by its name, or `RESIZER`. */
   wake(mender: string): Promise<void>
   /** Tells relays that their subjects have changed. Without it, nobody is told. */
-  announce?(changes: { subject: string; relays: number[] }[]): Promise<void>
+  announce?(changes: { subject: string; relays: number[]; event?: Uint8Array }[]): Promise<void>
   /** On Workers this stands still between I/O, so it can't bound a loop. */
   now(): number
   /** Returns a function that cancels the timer. */

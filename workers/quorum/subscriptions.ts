@@ -27,14 +27,16 @@ export async function writeAndAnnounce<O extends Write>(
   operation: O,
   inputs: Inputs[O][],
   options: AskOptions<O> = {},
+  eventOf?: (answers: Answers<Outputs[O]>, index: number) => Uint8Array | undefined,
 ): Promise<Answers<Outputs[O]>[]> {
   const told = new Set<string>()
   const announce = async (replies: Answers<Outputs[O]>[]): Promise<void> => {
-    const changes = zip(inputs, replies).flatMap(([{ subject }, answers]) => {
+    const changes = zip(inputs, replies).flatMap(([{ subject }, answers], index) => {
       const named = unique(answers.values.flatMap(({ relays = [] }) => relays))
       const relays = named.filter((relay) => !told.has(`${subject} ${relay}`))
       for (const relay of relays) told.add(`${subject} ${relay}`)
-      return subject && relays.length > 0 ? [{ subject, relays }] : []
+      const event = eventOf?.(answers, index)
+      return subject && relays.length > 0 ? [{ subject, relays, ...(event && { event }) }] : []
     })
     if (changes.length > 0) await view.runtime.announce?.(changes)
   }

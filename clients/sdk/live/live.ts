@@ -14,6 +14,8 @@ import { type OpenSocket, socketLink } from './socket-link.ts'
 const STEADY_AFTER_MS = 10 * SECOND
 /** When every client is told to subscribe again, they spread that over this time. */
 const RESUBSCRIBE_WITHIN_MS = 3 * SECOND
+/** For a follower that falls further behind than this, one read is the quicker way. */
+const EVENTS_KEPT = 64
 
 export interface LiveOptions {
   /** Replaces `new WebSocket(url, protocols)`. With `false`, the client only polls. */
@@ -23,8 +25,8 @@ export interface LiveOptions {
 export interface Watcher {
   /** The subscription stands, and something may have changed: read again. */
   changed(): void
-  /** For a topic. Unverified. */
-  event?(signed: Uint8Array): void
+  /** What came with a signal, unverified. A watcher without this is told `changed` instead. */
+  event?(event: Uint8Array): void
   /** The edge refused the subscription, and it has ended. */
   refused(error: unknown): void
 }
@@ -82,20 +84,35 @@ export class Live {
   /**
    * Calls `read` once the subscription stands and again whenever that is worth it, and yields what
    * it returns. A burst of changes counts as one, and a read that fails for now is tried again.
+   * If nothing but events has come since the last read, it is given them.
    */
   async *follow<T>(
     locator: Locator,
     signal: AbortSignal | undefined,
-    read: () => Promise<T[]>,
+    read: (events: Uint8Array[]) => Promise<T[]>,
   ): AsyncGenerator<T> {
     const bell = new Bell()
-    const stop = this.ring(locator, bell)
+    /** Null once something else may have happened too. */
+    let events: Uint8Array[] | null = null
+    const stop = this.watch(locator, {
+      changed() {
+        events = null
+        bell.ring()
+      },
+      event(event) {
+        if (events && events.push(event) > EVENTS_KEPT) events = null
+        bell.ring()
+      },
+      refused: (error) => bell.fail(error),
+    })
     // The reader may never ask again, and then `finally` would not run.
     signal?.addEventListener('abort', stop)
     try {
       for (let failures = 0; ; ) {
         await bell.wait(failures > 0 ? pauseAfter(failures) : Infinity, signal)
-        const results = await abortable(read(), signal).catch((error: unknown) => {
+        const heard = failures === 0 ? (events ?? []) : []
+        events = []
+        const results = await abortable(read(heard), signal).catch((error: unknown) => {
           if (!isTransient(error)) throw error
         })
         failures = results ? 0 : failures + 1
@@ -228,7 +245,7 @@ export class Live {
     }
     const watched = this.#watched.get(subject)
     for (const watcher of [...(watched?.watchers ?? [])]) {
-      if (event) watcher.event?.(event)
+      if (event && watcher.event) watcher.event(event)
       else if (!watched?.waiting.has(watcher)) watcher.changed()
     }
   }

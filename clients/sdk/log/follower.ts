@@ -1,5 +1,5 @@
 import { inGroups } from '#shared/collections'
-import { hasCode, messageOf, RingpostError } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import type { Head, Locator } from '#shared/head'
 import { limits } from '#shared/limits'
 import { advance, framesFrom, type Position } from '#shared/log'
@@ -8,8 +8,10 @@ import type { Scope } from '#shared/signature'
 import { describe, forked, type Seen, tampering } from '../heads.ts'
 import type { Session } from '../session.ts'
 import { LogCache, type Step } from './cache.ts'
-import { type Frame, type LogAccess, openFrame } from './frames.ts'
+import { type Frame, isFrameFault, type LogAccess, openFrame } from './frames.ts'
+import type { Link } from './links.ts'
 import type { Projection } from './projection.ts'
+import { saveOrWarn } from './saving.ts'
 import { LogContent, type Snapshot, type Snapshots } from './snapshots.ts'
 
 const OPENED_AT_ONCE = {
@@ -25,12 +27,6 @@ export interface LogParts<State, Record> {
   access: LogAccess
   snapshots: Snapshots
   projection: Projection<State, Record>
-}
-
-interface Link {
-  sealed: Uint8Array
-  start: Position
-  end: Position
 }
 
 /** Brings a projection up to a head, verifying everything on the way. */
@@ -97,13 +93,8 @@ export class Follower<State, Record> {
     ])
   }
 
-  /** A full disk must not make a write that the ring has taken look as if it had failed. */
-  async #save(write: () => Promise<void>): Promise<void> {
-    const { session, locator } = this.#parts
-    await write().catch((cause: unknown) => {
-      const message = `This device can't save the ${describe(locator)}: ${messageOf(cause)}`
-      session.warn(new RingpostError('storage_full', message, { cause }))
-    })
+  #save(write: () => Promise<void>): Promise<void> {
+    return saveOrWarn(this.#parts.session, this.#parts.locator, write)
   }
 
   async #checkHead(head: Head, seen: Seen | undefined): Promise<LogContent> {
@@ -184,10 +175,7 @@ export class Follower<State, Record> {
     try {
       return await openFrame(scope, access, sealed, start.chain)
     } catch (error) {
-      if (
-        hasCode(error, 'undecryptable', 'malformed', 'bad_signature', 'forbidden', 'limit_exceeded')
-      )
-        return error
+      if (isFrameFault(error)) return error
       throw error
     }
   }

@@ -1,10 +1,11 @@
 /** A frame is one append: records signed together with their place in the chain, then encrypted. */
 import * as v from 'valibot'
 import { Author } from '#shared/author'
-import { RingpostError } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import { Bytes, Hex256, Id, Time } from '#shared/schema'
 import { checkSigned, readSigned, type Scope } from '#shared/signature'
 import { lock, type NumberedKey, unlock } from '../crypto/locked.ts'
+import { senderOf } from '../sender.ts'
 import type { Voice } from '../transport.ts'
 
 /** Whose log it is: the keys that its frames are encrypted under, and who may write them. */
@@ -13,6 +14,8 @@ export interface LogAccess {
   readonly shared?: boolean
   /** The key for new frames, from a view that is fresh enough to encrypt to. */
   currentKey(): Promise<NumberedKey>
+  /** Makes sure that `currentKey` knows of every removal so far, not only of those a minute old. */
+  recheck?(): Promise<void>
   keyAt(index: number): Promise<Uint8Array>
   /** Throws unless the author was allowed to write. */
   checkAuthor(by: Author): Promise<void>
@@ -36,6 +39,22 @@ export async function sealFrame(
   previous: string,
 ): Promise<Uint8Array> {
   return lock(key, scope, await voice.signer.signBody(scope, { ...frame, previous }))
+}
+
+/** The faults for which a frame is skipped and reported. Any other stops the reading. */
+export function isFrameFault(error: unknown): error is RingpostError {
+  return hasCode(
+    error,
+    'undecryptable',
+    'malformed',
+    'bad_signature',
+    'forbidden',
+    'limit_exceeded',
+  )
+}
+
+export function authorOf({ by }: { by: Author }): string {
+  return by.account ?? `guest ${senderOf(by).guest}`
 }
 
 export async function openFrame(

@@ -139,6 +139,7 @@ export class Log<State, Record> {
   async #transact(decide: () => EncodedRecord[]): Promise<void> {
     let current = this.#follower.head === undefined
     if (current) await this.#catchUp()
+    await this.#parts.access.recheck?.()
     for (let races = 0; races < MAX_RACES; races++) {
       // A write proves that the state was current. Writing nothing, or refusing, needs a read.
       const records = current ? decide() : attempt(decide)

@@ -4,8 +4,7 @@ import { inGroups } from '#shared/collections'
 import { messageOf, RingpostError } from '#shared/errors'
 import { Position, START } from '#shared/log'
 import { Count, Id, parse, type Schema } from '#shared/schema'
-import { senderOf } from '../sender.ts'
-import type { Frame } from './frames.ts'
+import { authorOf, type Frame } from './frames.ts'
 import type { Pieces } from './pieces.ts'
 import { tighten } from './tighten.ts'
 
@@ -124,11 +123,11 @@ export class Projection<State, Record> {
     }
   }
 
-  #applyRecords({ by, time, records }: Frame): RingpostError[] {
-    const info = { author: by.account ?? `guest ${senderOf(by).guest}`, time }
+  #applyRecords(frame: Frame): RingpostError[] {
+    const info = { author: authorOf(frame), time: frame.time }
     const faults: RingpostError[] = []
     this.weight += FRAME_WEIGHT
-    for (const { id, value } of records) {
+    for (const { id, value } of frame.records) {
       const before = this.#itemCount
       if (id && this.ids.has(id)) continue
       if (id) this.ids.add(id)

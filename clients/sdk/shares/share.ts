@@ -2,9 +2,10 @@ import type { Author } from '#shared/author'
 import { randomId, toHex } from '#shared/bytes'
 import { unique } from '#shared/collections'
 import { closureOf, isAmong, wasAmong } from '#shared/directory/closure'
+import type { Person } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { covers } from '#shared/grant'
-import type { Locator } from '#shared/head'
+import type { Head, Locator } from '#shared/head'
 import { nameOf } from '#shared/names'
 import { parse } from '#shared/schema'
 import { allWriters, SharePolicy } from '#shared/share'
@@ -25,6 +26,14 @@ const MAX_RACES = 16
 
 export type Terms = Pick<SharePolicy, 'readers' | 'writers' | 'queue' | 'spread' | 'quota'>
 
+/** A key, and what it was found to be in line with. */
+interface SettledKey extends NumberedKey {
+  checkedAt: number
+  id: string
+  base: Head | null
+  groups: { name: string; version: number }[]
+}
+
 /** Something that several accounts use: who may, and the key that they have in common. */
 export class Share implements LogAccess {
   readonly locator: Locator
@@ -33,7 +42,7 @@ export class Share implements LogAccess {
   readonly #log: ShareLog
   readonly #keys: SharedKeys
   readonly #turns = new Turns()
-  #current: (NumberedKey & { checkedAt: number; id: string }) | undefined
+  #current: SettledKey | undefined
   /** Accounts that have been found to be, or to have been, writers under the present id. */
   readonly #writers = new Set<string>()
 
@@ -124,6 +133,26 @@ export class Share implements LogAccess {
     return this.#freshKey() ?? this.#turns.take(async () => this.#freshKey() ?? this.#settleKey())
   }
 
+  /** Reads the share and its groups again, in one round trip. Those are where removals show first. */
+  async recheck(): Promise<void> {
+    const current = this.#freshKey()
+    if (!current) return
+    const names = current.groups.map(({ name }) => name)
+    const [entries] = await Promise.all([
+      this.#session.directory.lookup(names, { maxAge: 0 }),
+      this.#log.read(),
+    ])
+    const same = current.groups.every(({ version }, at) => entries[at]?.version === version)
+    if (!same || this.#log.base !== current.base) this.#current = undefined
+  }
+
+  /** The people who have a part in it now. */
+  async members(): Promise<Person[]> {
+    const { readers, writers } = await this.policy(0)
+    const listed = [this.locator.owner, ...readers, ...writers]
+    return (await closureOf(this.#session.directory, listed, { maxAge: 0 })).people
+  }
+
   /** Brings the key into line with the members now, rather than within a minute of the next write. */
   async reseal(): Promise<void> {
     await this.#turns.take(() => this.#settleKey())
@@ -175,7 +204,7 @@ export class Share implements LogAccess {
     )
   }
 
-  #freshKey(): NumberedKey | undefined {
+  #freshKey(): SettledKey | undefined {
     const current = this.#current
     const { keys, lastPolicy } = this.#log
     const newest = current?.id === lastPolicy?.id && current?.index === keys.length - 1
@@ -201,7 +230,14 @@ export class Share implements LogAccess {
       // A record that came meanwhile has not been checked.
       const index = this.#log.keys.length - 1
       if (base !== this.#log.base) continue
-      this.#current = { index, key: await this.keyAt(index), checkedAt, id: policy.id }
+      this.#current = {
+        index,
+        key: await this.keyAt(index),
+        checkedAt,
+        id: policy.id,
+        base,
+        groups: audience.groups,
+      }
       return this.#current
     }
     throw this.#contended()

@@ -1,10 +1,11 @@
-import type { Hold } from '#shared/block'
 import { randomId } from '#shared/bytes'
 import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
 import type { Deposit } from '../store/blocks.ts'
 import type { Data, Reference } from '../store/chunks.ts'
-import { encryptData, type PutOptions, type Stored } from '../store/store.ts'
+import { encryptData, type Holding, type PutOptions, type Stored } from '../store/store.ts'
+
+type Held = Pick<Holding, 'references' | 'hold'>
 
 /**
  * Data that a space holds: it counts against the space's quota and stays when its writer leaves. It
@@ -32,18 +33,22 @@ export class SpaceStore {
   }
 
   /** For good: a hold that has been released keeps nothing that is stored under it later. */
-  async release(
-    holdings: readonly { references: readonly Reference[]; hold: string }[],
-  ): Promise<void> {
+  async release(held: readonly Held[]): Promise<void> {
     const holder = await this.#holder()
-    const deposits = holdings.flatMap(({ references, hold }) => {
-      const holds = [{ ...holder, reference: hold }]
-      return references.flatMap(({ chunks }) => chunks.map(({ handle }) => ({ handle, holds })))
-    })
-    await this.#session.blocks.release(deposits)
+    await this.#session.store.release(held.map((it) => ({ ...it, ...holder })))
   }
 
-  async #holder(): Promise<Omit<Hold, 'reference'>> {
+  /** What an outbox job's `upload` takes, for staged data that the space is to hold. */
+  async holding(references: readonly Reference[], hold: string): Promise<Holding> {
+    return { references, hold, ...(await this.#holder()) }
+  }
+
+  /** A hold that this account's devices can work out from `id`, and no other member can release. */
+  ownHold(id: string): string {
+    return this.#session.identity.hiddenName(`sdk/hold/${id}`)
+  }
+
+  async #holder(): Promise<{ holder: string; space: string; grant?: string }> {
     const share = await this.#share()
     const { owner, label } = share.within(await share.policy())
     return { holder: owner, space: label, grant: this.#session.self.grant?.id }

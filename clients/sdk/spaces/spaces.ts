@@ -1,6 +1,10 @@
+import { unique } from '#shared/collections'
 import type { Locator } from '#shared/head'
+import { fullName, nameOf } from '#shared/names'
+import type { Schema } from '#shared/schema'
 import type { Channel } from '../channels/channel.ts'
 import type { OpenChannels } from '../channels/channels.ts'
+import { Feed } from '../log/feed.ts'
 import { Log } from '../log/log.ts'
 import type { LogType } from '../log/projection.ts'
 import type { Session } from '../session.ts'
@@ -8,6 +12,7 @@ import type { Share } from '../shares/share.ts'
 import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
 import type { ShareName } from '../shares/shares.ts'
 import { Topic } from '../topics/topics.ts'
+import { nudge, watchNames } from './nudges.ts'
 import { SpaceStore } from './space-store.ts'
 
 export interface SpaceOptions extends AccessOptions {
@@ -23,6 +28,7 @@ export class Space {
   readonly #session: Session
   readonly #name: ShareName
   readonly #channels: OpenChannels
+  /** Logs and feeds, by label. */
   readonly #logs = new Map<string, unknown>()
 
   constructor(session: Session, name: ShareName, channels: OpenChannels) {
@@ -46,6 +52,20 @@ export class Space {
       )
     }
     return this.#logs.get(locator.label) as Log<State, Record>
+  }
+
+  /** A log for what only grows, such as a conversation. It is read a page at a time. */
+  async feed<Record>(name: string, record: Schema<Record>): Promise<Feed<Record>> {
+    const { locator, access } = await this.#place('log', `sdk/feed/${name}`)
+    if (!this.#logs.has(locator.label))
+      this.#logs.set(locator.label, new Feed(this.#session, locator, access, record))
+    return this.#logs.get(locator.label) as Feed<Record>
+  }
+
+  /** The full names of the people who can read it, through all groups. */
+  async members(): Promise<string[]> {
+    const people = await (await this.#session.shares.find(this.#name)).members()
+    return people.map(({ name }) => name).sort()
   }
 
   topic<T = unknown>(name: string): Topic<T> {
@@ -73,6 +93,8 @@ export class Spaces extends ShareKindApi {
 
   async create(name: string, options: SpaceOptions = {}): Promise<Space> {
     await this.createShare(name, options)
+    const { readers, writers } = await (await this.session.shares.find(this.nameOf(name))).policy()
+    await nudge(this.session, [...writers, ...readers, this.session.identity.account])
     return this.open(name)
   }
 
@@ -90,6 +112,38 @@ export class Spaces extends ShareKindApi {
    */
   shared(prefix = ''): Promise<string[]> {
     return this.session.shares.shared('space', prefix)
+  }
+
+  /** Yields `shared` now and after changes: at once on being named in a space, and else each minute. */
+  watchShared(prefix = '', { signal }: { signal?: AbortSignal } = {}): AsyncGenerator<string[]> {
+    return watchNames(this.session, () => this.shared(prefix), signal)
+  }
+
+  /** Gives people and groups access, and hands them the key. Edits that race all take effect. */
+  async add(
+    name: string,
+    members: readonly string[],
+    list: 'readers' | 'writers' = 'writers',
+  ): Promise<void> {
+    const { shares } = this.session
+    const accounts = await shares.accountsOf(members)
+    const share = await shares.find(this.nameOf(name))
+    await share.update((terms) => ({ ...terms, [list]: unique([...terms[list], ...accounts]) }))
+    await nudge(this.session, accounts)
+  }
+
+  /** Takes them off both lists, and replaces the key. Returns those of the names that were on neither. */
+  async remove(name: string, members: readonly string[]): Promise<string[]> {
+    const { shares, domain } = this.session
+    const names = members.map((it) => fullName(it, domain))
+    const stays = (account: string): boolean => !names.includes(nameOf(account))
+    const listed = new Set<string>()
+    await (await shares.find(this.nameOf(name))).update((terms) => {
+      const { readers, writers } = terms
+      for (const account of [...readers, ...writers]) listed.add(nameOf(account))
+      return { ...terms, readers: readers.filter(stays), writers: writers.filter(stays) }
+    })
+    return names.filter((it) => !listed.has(it))
   }
 
   /** Replaces the settings that are given. Whoever loses access can read nothing written later. */

@@ -44,6 +44,8 @@ export interface Holding {
   /** Only for a notice's hold. The defaults are this account, and nobody. */
   holder?: string
   recipient?: string
+  /** Only for what a space holds, as its `store.holding` fills in. */
+  space?: string
   /** Only for what a guest stored. */
   grant?: string
 }
@@ -170,8 +172,15 @@ export function encryptData(
 
 export function depositsFor(account: string, holdings: readonly Holding[]): Deposit[] {
   const holds = new Map<string, Set<Hold>>()
-  for (const { references, hold: reference, holder = account, recipient, grant } of holdings) {
-    const hold = { holder, recipient, grant, reference }
+  for (const {
+    references,
+    hold: reference,
+    holder = account,
+    recipient,
+    space,
+    grant,
+  } of holdings) {
+    const hold = { holder, recipient, space, grant, reference }
     for (const { handle } of references.flatMap(({ chunks }) => chunks)) {
       holds.set(handle, (holds.get(handle) ?? new Set<Hold>()).add(hold))
     }

@@ -58,7 +58,7 @@ export class Presence {
     status?: string
     signal: AbortSignal
   }): Promise<void> {
-    const place = this.#placeOf(this.#session.identity.account)
+    const place = presencePlace(this.#session, this.#session.identity.account)
     const id = randomId()
     const since = this.#session.connection.now()
     const here = parse(Beat, { type: 'here', id, status, since }, 'the presence')
@@ -93,7 +93,7 @@ export class Presence {
     const end = (): void => ending.abort(signal?.reason)
     signal?.addEventListener('abort', end)
     const opening = accounts.map(async (account) => {
-      const place = this.#placeOf(account)
+      const place = presencePlace(this.#session, account)
       const subscription = await subscribeToEvents(this.#session, place, ending.signal)
       this.#each(
         subscription,
@@ -132,18 +132,18 @@ export class Presence {
       if (!isTransient(error)) throw error
     })
   }
+}
 
-  #placeOf(owner: string): TopicPlace {
-    const { identity, directory } = this.#session
-    const key = identity.keyring.secret
-    if (!key) throw new RingpostError('forbidden', 'Only members can see who is online')
-    const access: LogAccess = {
-      currentKey: async () => ({ index: 0, key }),
-      keyAt: async () => key,
-      checkAuthor: async (by) => void (await directory.author(by)),
-    }
-    return { locator: { owner, label: PRESENCE_LABEL }, access }
+/** An account's own topic. Its watchers pass over any event that is not of a kind that they know. */
+export function presencePlace({ identity, directory }: Session, owner: string): TopicPlace {
+  const key = identity.keyring.secret
+  if (!key) throw new RingpostError('forbidden', 'Only members can see who is online')
+  const access: LogAccess = {
+    currentKey: async () => ({ index: 0, key }),
+    keyAt: async () => key,
+    checkAuthor: async (by) => void (await directory.author(by)),
   }
+  return { locator: { owner, label: PRESENCE_LABEL }, access }
 }
 
 interface Word {

@@ -1,4 +1,6 @@
 import type { RequestOf, ResponseOf } from '#shared/api/index'
+import { totalLength } from '#shared/bytes'
+import { encodeVersioned } from '#shared/cbor'
 import { only } from '#shared/collections'
 import { hasCode } from '#shared/errors'
 import { labelledHash } from '#shared/hash'
@@ -11,7 +13,11 @@ import {
   readHead,
 } from '#shared/head'
 import { limits } from '#shared/limits'
+import type { Appended } from '#shared/live'
+import { Position } from '#shared/log'
 import { domainOf } from '#shared/names'
+import { parse } from '#shared/schema'
+import { readShareLabel } from '#shared/share'
 import { readHeads, writeHead } from '../../quorum/heads.ts'
 import { addMark, listMarks } from '../../quorum/listing.ts'
 import { checkIsAccount, checkIsAuthor } from '../caller.ts'
@@ -21,6 +27,8 @@ import { freshChunks } from '../policies/channel.ts'
 import { checkEnrolment } from '../policies/entry.ts'
 import { policyFor } from '../policies/index.ts'
 import { openShare } from '../share-access.ts'
+
+const ANNOUNCED_BYTES = 16 * 1024
 
 export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
   async 'heads/read'({ heads, allowStale }, call) {
@@ -74,6 +82,7 @@ async function write(
   await checkHeadSignature(authority, next, next)
   await policy.checkWriter(next, call)
 
+  const event = appendedBy(next, frames)
   const decided = await ring.run((view) => {
     const admit = async (current: Head | null): Promise<void> => {
       await policy.admit({ current, next, frames, view }, call)
@@ -82,10 +91,18 @@ async function write(
       if (kindOf(next) !== 'entry') await addMark(view, indexOf(authority, next.owner), next.label)
       else await addMark(view, indexOf(authority, domainOf(next.owner)), next.owner)
     }
-    return writeHead(view, { address: addressOf(authority, next), next, admit })
+    return writeHead(view, { address: addressOf(authority, next), next, admit, event })
   })
   if (decided) await policy.written?.(decided, call)
   return { head: decided?.hash === next.hash ? 'written' : (decided?.signed ?? null) }
+}
+
+/** Many may be following a shared log, and each would otherwise read it after every write. */
+function appendedBy(next: Head, frames: Uint8Array[]): Uint8Array | undefined {
+  if (readShareLabel(next)?.part !== 'log' || totalLength(frames) > ANNOUNCED_BYTES)
+    return undefined
+  const { count } = parse(Position, next.content, 'the log')
+  return encodeVersioned({ count, frames } satisfies Appended)
 }
 
 function mayUse(share: Locator, call: Call): Promise<boolean> {
