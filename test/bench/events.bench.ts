@@ -4,17 +4,13 @@
  * `verifiedRatio` goes on until the last has verified and decrypted it, which real subscribers do
  * side by side on their own devices, and these do one after another in this process.
  */
-import { once } from 'node:events'
-import { readFile } from 'node:fs/promises'
-import { join } from 'node:path'
-import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
 import { startRing } from '../support/ring.ts'
+import { Arrivals, startBareFanOut } from './fan-out.ts'
 import { atMost, type Figures, inParallel, interleave, median } from './harness.ts'
 
 const SUBSCRIBERS = Number(process.env.SUBSCRIBERS ?? 1000)
 const ROUNDS = Number(process.env.ROUNDS ?? 30)
 const VALUE = new Uint8Array(256)
-const GIVE_UP_MS = 60_000
 
 export default async function events(): Promise<Figures> {
   await using stack = new AsyncDisposableStack()
@@ -40,13 +36,8 @@ async function startOurs(stack: AsyncDisposableStack) {
   const ring = stack.adopt(await startRing(), (it) => it.stop())
   const [alice, bob] = [await ring.user('alice'), await ring.user('bob')]
   const topic = await alice.ringpost.topics.create('news', { subscribers: ['bob'] })
-  const arrivals = new Arrivals()
-  const openSocket = (url, protocols) => {
-    const socket = new WebSocket(url, protocols)
-    // Added after the SDK's own listener, so that its decoding and queueing are counted.
-    socket.addEventListener('open', () => arrivals.watch(socket))
-    return socket
-  }
+  const arrivals = new Arrivals(SUBSCRIBERS)
+  const { openSocket } = arrivals
   const readers = []
   await inParallel(SUBSCRIBERS, 8, async () => {
     const subscription = await (await bob.open({ openSocket })).topics
@@ -67,52 +58,9 @@ async function startOurs(stack: AsyncDisposableStack) {
 }
 
 async function startBare(stack: AsyncDisposableStack) {
-  const miniflare = new Miniflare(
-    convertV4MiniflareOptions({
-      name: 'bare-fan-out',
-      modules: true,
-      script: await readFile(join(import.meta.dirname, 'bare-fan-out-worker.js'), 'utf8'),
-      compatibilityDate: '2026-12-01',
-      durableObjects: { FAN_OUT: { className: 'FanOut', useSQLite: true } },
-      host: '127.0.0.1',
-      port: 0,
-      cf: false,
-    }),
-  )
-  stack.defer(() => miniflare.dispose())
-  const { origin } = await miniflare.ready
-  const arrivals = new Arrivals()
-  await inParallel(SUBSCRIBERS, 8, async () => {
-    const socket = stack.adopt(new WebSocket(origin.replace('http', 'ws')), (it) => it.close())
-    socket.binaryType = 'arraybuffer'
-    arrivals.watch(socket)
-    await once(socket, 'open', { signal: AbortSignal.timeout(GIVE_UP_MS) })
-  })
-  const publish = async () => (await fetch(origin, { method: 'POST', body: VALUE })).text()
+  const { arrivals, publish } = await startBareFanOut(stack, SUBSCRIBERS)
   return async () => {
-    const received = await arrivals.after(publish)
+    const received = await arrivals.after(() => publish(VALUE))
     return { received, verified: received }
-  }
-}
-
-class Arrivals extends EventTarget {
-  #left = 0
-  #lastAt = 0
-
-  watch(socket: WebSocket) {
-    socket.addEventListener('message', ({ data }) => {
-      if (typeof data === 'string' || --this.#left > 0) return
-      this.#lastAt = performance.now()
-      this.dispatchEvent(new Event('all'))
-    })
-  }
-
-  /** The milliseconds from calling `publish` until every socket has had a message. */
-  async after(publish: () => Promise<unknown>) {
-    this.#left = SUBSCRIBERS
-    const all = once(this, 'all', { signal: AbortSignal.timeout(GIVE_UP_MS) })
-    const start = performance.now()
-    await Promise.all([all, publish()])
-    return this.#lastAt - start
   }
 }
