@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { Count, Id, limited, matching } from './schema.ts'
+import { Count, Id, limited, matching, Time } from './schema.ts'
 
 /** Cloudflare's location hints. */
 export const regions = [
@@ -40,8 +40,33 @@ export const RingMap = v.object({
   target: v.optional(Layout),
   /** The highest node number given out. Names are never used twice. */
   lastNumber: Count,
+  /** Nodes keep their state as of the epoch that first named this backup, until the time given. */
+  backup: v.optional(v.object({ id: Id, until: Time })),
+  /** The last restore. `record` is the authority's signed word of it, in hex. */
+  restore: v.optional(v.object({ generation: Count, record: v.string(), finished: v.boolean() })),
 })
 export type RingMap = v.InferOutput<typeof RingMap>
+
+export function isBackingUp(map: RingMap | null, now: number): boolean {
+  return (map?.backup?.until ?? 0) > now
+}
+
+export function isRestoring(map: RingMap | null): boolean {
+  return map?.restore?.finished === false
+}
+
+/**
+ * Ask this before deleting anything for good. An open backup has still to read it, and a restore has
+ * still to bring the holds on it. A node asks under its own map, in the transaction that deletes.
+ */
+export function mayCollect(map: RingMap | null, now: number): boolean {
+  return !isBackingUp(map, now) && !isRestoring(map)
+}
+
+/** What every new version of a head must name. */
+export function generationOf(map: RingMap | null): number {
+  return map?.restore?.generation ?? 0
+}
 
 export function nodeName(number: number): string {
   return `node-${number}`

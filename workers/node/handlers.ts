@@ -2,7 +2,8 @@ import { inGroups } from '#shared/collections'
 import { payloadName } from '../protocol/item.ts'
 import type { Inputs, Operation, Outputs } from '../protocol/operations.ts'
 import { accept, prepare } from './acceptor.ts'
-import type { Item, Items } from './items.ts'
+import type { Cut } from './cut.ts'
+import type { Items } from './items.ts'
 import { depth, lease, revise, scan } from './queue-replica.ts'
 
 const ITEMS_PER_PAGE = 256
@@ -37,16 +38,9 @@ export const handlers: Handlers = {
 
   list(items, { range, prefix, after }) {
     const found = items.list(range, prefix, after, ITEMS_PER_PAGE + 1)
-    const weigh = (item: Item): number => item.row.state.length
-    const [page = []] = inGroups(found, {
-      count: ITEMS_PER_PAGE,
-      weight: STATE_BYTES_PER_PAGE,
-      weigh,
-    })
-    return {
-      items: page.map(({ id, state, row }) => ({ id, state, size: row.size })),
-      more: page.length < found.length,
-    }
+    return pageOf(
+      found.map(({ id, state, row }) => ({ id, state, size: row.size, weight: row.state.length })),
+    )
   },
 
   digests(items) {
@@ -59,15 +53,36 @@ export const handlers: Handlers = {
   },
 
   collectable(items, { after }) {
-    const page = items.collectable(after, ITEMS_PER_PAGE)
+    const page = items.mayCollect ? items.collectable(after, ITEMS_PER_PAGE) : []
     return { items: page, more: page.length === ITEMS_PER_PAGE }
   },
 
   forget(items, place) {
-    const item = items.get(place)
+    const item = items.mayCollect && items.get(place)
     if (item && (item.row.collect_at ?? Infinity) <= items.now) items.remove(place.range, item)
     return null
   },
+}
+
+/** The same, but with `list` and `read` answered from a cut. */
+export function handlersAt(cut: Cut): Handlers {
+  return {
+    ...handlers,
+    list: (_items, { range, after }) => pageOf(cut.list(range, after, ITEMS_PER_PAGE + 1)),
+    read: (items, input) => cut.read(input) ?? handlers.read(items, input),
+  }
+}
+
+function pageOf(found: ReturnType<Cut['list']>): Outputs['list'] {
+  const [page = []] = inGroups(found, {
+    count: ITEMS_PER_PAGE,
+    weight: STATE_BYTES_PER_PAGE,
+    weigh: ({ weight }) => weight,
+  })
+  return {
+    items: page.map(({ id, state, size }) => ({ id, state, size })),
+    more: page.length < found.length,
+  }
 }
 
 function audience(items: Items, { subject }: { subject?: string }): Outputs['audience'] {

@@ -13,6 +13,7 @@ import {
   payloadName,
   State,
 } from '../protocol/item.ts'
+import type { Cut } from './cut.ts'
 import { Digests } from './digests.ts'
 import type { Sql, SqlValue } from './sql.ts'
 import { Subscriptions } from './subscriptions.ts'
@@ -42,10 +43,16 @@ export class Items {
   readonly digests: Digests
   readonly subscriptions: Subscriptions
   readonly usage: Usage
+  /** False while a backup or a restore is under way. Nothing may then be deleted for good. */
+  readonly mayCollect: boolean
   readonly #sql: Sql
+  readonly #cut: Cut | null
 
-  constructor(sql: Sql, now: number) {
+  /** With a `cut`, whatever changes is first set aside there. */
+  constructor(sql: Sql, now: number, cut: Cut | null = null, mayCollect = true) {
     this.now = now
+    this.mayCollect = mayCollect
+    this.#cut = cut
     this.digests = new Digests(sql)
     this.usage = new Usage(sql)
     this.subscriptions = new Subscriptions(sql, now)
@@ -110,6 +117,7 @@ export class Items {
   put(place: Place, held: Item | null, state: State, payload?: Uint8Array): void {
     const encoded = encode(state)
     if (held && !payload && equalBytes(encoded, held.row.state)) return
+    this.#cut?.keep(place)
     const row: Omit<Row, 'id'> = {
       state: encoded,
       ...this.#storePayload(
@@ -135,6 +143,7 @@ export class Items {
   }
 
   remove(range: string, item: Item): void {
+    this.#cut?.keep({ range, id: item.id })
     this.#storePayload(item, null)
     this.#sql.run('DELETE FROM items WHERE range = ? AND id = ?', range, item.id)
     this.digests.record(range, item.id, item.state, null)

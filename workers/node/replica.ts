@@ -1,6 +1,6 @@
 import { messageOf } from '#shared/errors'
 import { placementOf } from '#shared/placement'
-import type { Layout, RingMap } from '#shared/ring-map'
+import { isBackingUp, type Layout, mayCollect, type RingMap } from '#shared/ring-map'
 import type {
   Call,
   CallReply,
@@ -9,7 +9,8 @@ import type {
   Operation,
   ShedReply,
 } from '../protocol/operations.ts'
-import { handlers } from './handlers.ts'
+import { Cut } from './cut.ts'
+import { handlers, handlersAt } from './handlers.ts'
 import { Items } from './items.ts'
 import { migrate, readFact, writeFact } from './schema.ts'
 import type { Sql } from './sql.ts'
@@ -31,12 +32,15 @@ export class Replica {
   readonly #options: ReplicaOptions
   #incarnation: string | null
   #map: RingMap | null
+  /** Set while this node keeps its state for the map's backup. */
+  #cut: Cut | null
 
   constructor(options: ReplicaOptions) {
     this.#options = options
     migrate(options.sql)
     this.#incarnation = readFact(options.sql, 'incarnation')
     this.#map = JSON.parse(readFact(options.sql, 'map') ?? 'null') as RingMap | null
+    this.#cut = Cut.of(options.sql, this.#map)
   }
 
   receive(message: Message): CallReply | Description | ShedReply {
@@ -61,12 +65,24 @@ export class Replica {
       const epoch = this.#map?.epoch ?? 0
       if (call.epoch > epoch) return { refused: 'behind' }
       if (call.epoch < epoch) return { refused: 'moved' }
-      const handler = handlers[call.operation]
-      return { outputs: this.#withItems((items) => call.inputs.map((it) => handler(items, it))) }
+      const cut = this.#liveCut()
+      if (call.atCut && !cut) return { refused: 'lapsed' }
+      const handler = (call.atCut && cut ? handlersAt(cut) : handlers)[call.operation]
+      const work = (items: Items): unknown[] => call.inputs.map((it) => handler(items, it))
+      return { outputs: this.#withItems(work, cut) }
     } catch (error) {
       if (/SQLITE_FULL|disk is full/.test(messageOf(error))) return { refused: 'full' }
       throw error
     }
+  }
+
+  /** The first call after an abandoned backup's time frees what was kept. Sweeps make one daily. */
+  #liveCut(): Cut | null {
+    if (this.#cut && !isBackingUp(this.#map, this.#options.now())) {
+      this.#cut.lapse()
+      this.#cut = null
+    }
+    return this.#cut
   }
 
   /** The node picks its own incarnation, so no late message can hand the old one back. */
@@ -96,9 +112,11 @@ export class Replica {
     this.#withItems((items) => {
       // Leftovers of a range that comes back could revive entries whose tombstones are gone.
       if (map.target && !reopened) while (this.#dropForeign(items, map));
+      if (map.backup?.id !== this.#map?.backup?.id) this.#cut?.clear()
       writeFact(this.#options.sql, 'map', JSON.stringify(map).padEnd(MAP_LENGTH))
     })
     this.#map = map
+    this.#cut = Cut.of(this.#options.sql, map)
   }
 
   /** False if some are left. Until none are, the node stays behind, and so counts as down. */
@@ -128,10 +146,11 @@ export class Replica {
     return false
   }
 
-  #withItems<T>(work: (items: Items) => T): T {
+  #withItems<T>(work: (items: Items) => T, cut: Cut | null = null): T {
     const { sql, now } = this.#options
+    const time = now()
     return sql.transaction(() => {
-      const items = new Items(sql, now())
+      const items = new Items(sql, time, cut, !cut && mayCollect(this.#map, time))
       const result = work(items)
       items.finish()
       return result

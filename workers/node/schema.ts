@@ -26,6 +26,15 @@ const migrations: string[][] = [
       PRIMARY KEY (subject, relay)
     ) WITHOUT ROWID`,
     'CREATE INDEX ending_subscriptions ON subscriptions (until)',
+    // Items as they were when a backup began. Empty otherwise.
+    `CREATE TABLE kept (
+      range TEXT NOT NULL,
+      id TEXT NOT NULL,
+      state BLOB,
+      size INTEGER,
+      bytes BLOB,
+      PRIMARY KEY (range, id)
+    )`,
   ],
 ]
 
@@ -44,7 +53,7 @@ export function migrate(sql: Sql): void {
   })
 }
 
-type Fact = 'schema' | 'incarnation' | 'map' | 'subscriptions'
+type Fact = 'schema' | 'incarnation' | 'map' | 'subscriptions' | 'lapsed'
 
 export function readFact(sql: Sql, name: Fact): string | null {
   const [row] = sql.run<{ value: string }>('SELECT value FROM facts WHERE name = ?', name)

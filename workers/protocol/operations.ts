@@ -97,6 +97,8 @@ export interface Call<O extends Operation = Operation> {
   epoch: number
   /** Sent along once the node has said that it is behind. */
   map?: RingMap
+  /** A `list` or a `read` is then of the state that the node has kept for the open backup. */
+  atCut?: boolean
   operation: O
   inputs: Inputs[O][]
 }
@@ -112,7 +114,7 @@ export type Message =
 
 export const CallReply = v.union([
   v.object({ outputs: v.array(v.unknown()) }),
-  v.object({ refused: v.picklist(['stranger', 'behind', 'moved', 'full']) }),
+  v.object({ refused: v.picklist(['stranger', 'behind', 'moved', 'full', 'lapsed']) }),
 ])
 export type CallReply = v.InferOutput<typeof CallReply>
 

@@ -1,11 +1,13 @@
 import { RingpostError } from '#shared/errors'
-import { nodesOf, type RingMap } from '#shared/ring-map'
+import { isBackingUp, isRestoring, nodesOf, type RingMap } from '#shared/ring-map'
 import { DownList } from './down-list.ts'
 import { describe, newerMap, rebuiltMap, searchNodes } from './map-search.ts'
 import { backOff, type Runtime, within } from './runtime.ts'
 import { CALL_DEADLINE_MS, MapMoved, View } from './view.ts'
 
 const MAX_RESTARTS = 4
+
+type Amendment = Pick<RingMap, 'backup' | 'restore'> | null
 
 /** What outlives a request. It is all a cache: losing it costs only time. */
 export class RingMemory {
@@ -17,16 +19,40 @@ export class RingMemory {
 export class Ring {
   readonly runtime: Runtime
   readonly #memory: RingMemory
+  #client: { epoch: number } | undefined
 
   constructor(runtime: Runtime, memory: RingMemory) {
     this.runtime = runtime
     this.#memory = memory
   }
 
+  /** The newest map that this isolate has heard of. */
+  get knownMap(): RingMap | null {
+    return this.#memory.map
+  }
+
+  /**
+   * From now on nothing runs during a restore, or under a map older than the one that a client has
+   * seen. Such a write could land before a backup's cut, though it follows from one made after it.
+   */
+  serveClient(epochSeen: number): void {
+    this.#client = { epoch: epochSeen }
+  }
+
+  /** What to tell the client: the epoch of an open backup, or its own if that went unchecked. */
+  get epochToPassOn(): number {
+    const { map } = this.#memory
+    const seen = this.#client?.epoch ?? 0
+    if (!map || map.epoch < seen) return seen
+    return isBackingUp(map, this.runtime.now()) ? map.epoch : 0
+  }
+
   /** `operation` may run more than once, so it must be safe to repeat. */
   async run<T>(operation: (view: View) => Promise<T>): Promise<T> {
     for (let restarts = 0; restarts <= MAX_RESTARTS; restarts++) {
-      const map = this.#memory.map ?? (await this.#find())
+      let map = this.#memory.map ?? (await this.#find())
+      if (this.#client && (map.epoch < this.#client.epoch || isRestoring(map)))
+        map = await this.#mapForClient(this.#client)
       try {
         return await operation(this.viewOf(map))
       } catch (error) {
@@ -36,7 +62,7 @@ export class Ring {
         }
       }
     }
-    throw new RingpostError('unavailable', 'The ring map is changing. Try again shortly')
+    throw mapChanging()
   }
 
   viewOf(map: RingMap): View {
@@ -58,6 +84,31 @@ export class Ring {
     if (!standing) throw registerDown()
     this.#adopt(standing)
     return standing
+  }
+
+  /** Begins an epoch that differs in what `amend` returns, unless that is null. */
+  async amendMap(amend: (map: RingMap) => Amendment | Promise<Amendment>): Promise<RingMap> {
+    for (let races = 0; races <= MAX_RESTARTS; races++) {
+      const map = await this.registeredMap()
+      const amendment = await amend(map)
+      if (!amendment) return map
+      const next = { ...map, ...amendment, epoch: map.epoch + 1 }
+      const standing = await this.replaceMap(map.epoch, next)
+      if (JSON.stringify(standing) === JSON.stringify(next)) return standing
+    }
+    throw mapChanging()
+  }
+
+  async #mapForClient(client: { epoch: number }): Promise<RingMap> {
+    let map = await this.#find()
+    // Only the RingMap object can say that there is no such epoch, as after a restore.
+    if (map.epoch < client.epoch) map = await this.registeredMap()
+    client.epoch = 0
+    if (!isRestoring(map)) return map
+    throw new RingpostError(
+      'unavailable',
+      'The ring is being restored from a backup. Try again later',
+    )
   }
 
   async #find(): Promise<RingMap> {
@@ -89,6 +140,10 @@ export class Ring {
   #fromRegister(call: Promise<RingMap | null>): Promise<RingMap | null | undefined> {
     return within(this.runtime, CALL_DEADLINE_MS, call).catch(() => undefined)
   }
+}
+
+function mapChanging(): RingpostError {
+  return new RingpostError('unavailable', 'The ring map is changing. Try again shortly')
 }
 
 function registerDown(): RingpostError {

@@ -49,6 +49,7 @@ export class View {
   readonly down: DownList
   readonly #placements: Placement[]
   readonly #nodes: Map<string, NodeInfo>
+  #atCut: true | undefined
 
   constructor(map: RingMap, runtime: Runtime, down: DownList) {
     this.map = map
@@ -56,6 +57,13 @@ export class View {
     this.down = down
     this.#placements = layoutsOf(map).map(placementOf)
     this.#nodes = new Map(nodesOf(map).map((node) => [node.name, node]))
+  }
+
+  /** The same ring, in which listings and reads show what the nodes kept for the open backup. */
+  atCut(): View {
+    const view = new View(this.map, this.runtime, this.down)
+    view.#atCut = true
+    return view
   }
 
   /** A range's replicas under the layout, and in a joint epoch under the target too. */
@@ -130,6 +138,7 @@ export class View {
     if (down.isOverloaded(name, runtime.now())) return this.#failed(name, 'unreachable')
     const { incarnation } = node
     const call: Call<O> = { type: 'call', incarnation, epoch: this.map.epoch, operation, inputs }
+    if (this.#atCut) call.atCut = true
     const base = down.isDown(name, runtime.now()) ? SHORT_DEADLINE_MS : CALL_DEADLINE_MS
     const deadline = base + sum(inputs.map(bytesMovedBy)) / SLOWEST_BYTES_PER_MS
     try {
@@ -166,7 +175,8 @@ export class View {
       reply = v.parse(CallReply, await this.runtime.send(node, { ...call, map: this.map }))
     }
     if ('refused' in reply) {
-      return { failed: reply.refused === 'behind' ? 'unreachable' : reply.refused }
+      const { refused } = reply
+      return { failed: refused === 'behind' || refused === 'lapsed' ? 'unreachable' : refused }
     }
     const schema: Schema<Outputs[O]> = outputSchemas[call.operation]
     return { outputs: zip(call.inputs, reply.outputs).map(([, it]) => v.parse(schema, it)) }

@@ -1,7 +1,7 @@
 /** Starting a change to the ring. Each opens a joint epoch, which the resizer then carries through. */
 import { RingpostError } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
-import { type NodeInfo, nodeName, type Region, type RingMap } from '#shared/ring-map'
+import { isBackingUp, type NodeInfo, nodeName, type Region, type RingMap } from '#shared/ring-map'
 import { enlist, mayBeRebuilt } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
 import { RESIZER, wakeMender } from '../quorum/runtime.ts'
@@ -21,6 +21,13 @@ export interface Change {
 export async function beginChange(ring: Ring, { epoch, add, remove }: Change): Promise<RingMap> {
   const map = await ring.registeredMap()
   if (map.epoch !== epoch) throw movedOn()
+  // A new replica would have no state as of the backup's epoch.
+  if (isBackingUp(map, ring.runtime.now())) {
+    throw new RingpostError(
+      'ring_busy',
+      "Nodes can't be added or removed until the backup has ended",
+    )
+  }
   const { k, nodes } = map.target ?? map.layout
   const unknown = remove.find((name) => !nodes.some((node) => node.name === name))
   if (unknown) throw new RingpostError('not_found', `${unknown} is not in the ring`)
@@ -45,6 +52,7 @@ export async function beginChange(ring: Ring, { epoch, add, remove }: Change): P
     layout: map.layout,
     target: { k, nodes: [...kept, ...(await enlist(ring.runtime, newcomers))] },
     lastNumber: map.lastNumber + add.length,
+    restore: map.restore,
   }
   const standing = await ring.replaceMap(epoch, joint)
   // Failing that, a node's Mender passes the word on.

@@ -177,12 +177,12 @@ async function batchRemedies(
 type BatchRemedy = Remedy & { state: BatchState }
 
 /** Replicas know whether a batch was charged, but are believed only if they name its own pusher. */
-function chargeIn(states: Answers<BatchState>, { by }: Batch): string | undefined {
+export function chargeIn(states: Answers<BatchState>, { by }: Batch): string | undefined {
   const { account } = by.grant ? readGrant(by.grant).by : by
   return states.values.some(({ header }) => header?.account === account) ? account : undefined
 }
 
-function believedState(states: Answers<BatchState>, purpose: Purpose): BatchState {
+export function believedState(states: Answers<BatchState>, purpose: Purpose): BatchState {
   const ackedAt = (state: BatchState): bigint => toMask(state.acked)
   if (purpose === 'repair')
     return { ...UNKNOWN_BATCH, acked: toEntries(states.confirmedMask(ackedAt)) }

@@ -60,8 +60,8 @@ async function fence(view: View, target: Layout): Promise<string[]> {
 }
 
 async function finish(ring: Ring, joint: RingMap, layout: Layout): Promise<Resize | null> {
-  const { epoch, lastNumber } = joint
-  const map = await ring.replaceMap(epoch, { epoch: epoch + 1, layout, lastNumber })
+  const { epoch, lastNumber, restore } = joint
+  const map = await ring.replaceMap(epoch, { epoch: epoch + 1, layout, lastNumber, restore })
   if (map.target) return { epoch: map.epoch, cursor: FIRST_SLICE, done: 0, total: 0 }
   // Nodes that left are told too: they point a search for the map to the nodes that took over.
   const nodes = nodesOf(joint)
