@@ -219,6 +219,22 @@ test('a release that meets an outage waits in the outbox', async () => {
   expect(chunkTraffic(network).held).toEqual(await reachedIn(channel))
 })
 
+test('a reader whose version has been collected under it reads the newest', async () => {
+  const { document } = await open(alice, 'collected')
+  await document.set('', 'old')
+  const { network, ringpost } = await open(bob, 'collected')
+  const space = ringpost.spaces.open('alice/work')
+  await space.channel('collected').read()
+  const { fetch } = network
+  network.fetch = async (url, init) => {
+    if (!url.endsWith('blocks/get')) return fetch(url, init)
+    network.fetch = fetch
+    await document.set('', 'new')
+    return Response.json({ error: { code: 'missing_block', message: 'Gone' } }, { status: 404 })
+  }
+  expect(await space.channel('collected').document.get()).toBe('new')
+})
+
 test('deleting a space releases the chunks of its channels', async () => {
   const network = new LiveNetwork()
   const { spaces } = await alice.open(network.options)

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
+import { Awareness } from 'y-protocols/awareness'
 import * as Y from 'yjs'
 import { sum } from '#shared/collections'
 import { YjsProvider } from '#yjs'
@@ -15,12 +16,13 @@ afterAll(() => ring.stop())
 const [alice, bob, carol] = await Promise.all(['alice', 'bob', 'carol'].map((it) => ring.user(it)))
 await alice.ringpost.spaces.create('board.plan', { writers: ['bob'], readers: ['carol'] })
 
-async function edit(user, name, { doc = new Y.Doc(), offline = false } = {}) {
+async function edit(user, name, { doc = new Y.Doc(), offline = false, awareness } = {}) {
   const network = Object.assign(new LiveNetwork(), { down: offline })
   const { spaces } = await user.open({ ...network.options, retries: 0 })
   const channel = spaces.open('alice/board.plan').channel(name)
   const [errors, statuses] = [[], []]
   const provider = new YjsProvider(channel, doc, {
+    awareness,
     onError: (error) => errors.push(error),
     onStatus: (status) => statuses.push(status),
   })
@@ -95,7 +97,10 @@ test('the history stays a few chunks, sheds what is deleted, and releases the re
 })
 
 test('awareness reaches those present and newcomers, with verified names, until a goodbye', async () => {
-  const ours = await edit(alice, 'aware')
+  const doc = new Y.Doc()
+  const awareness = new Awareness(doc)
+  onTestFinished(() => doc.destroy())
+  const ours = await edit(alice, 'aware', { doc, awareness })
   const { clientID } = ours.doc
   ours.provider.awareness.setLocalStateField('cursor', 1)
   await eventually(() => ours.network.requestsTo('topics/publish').length).toBeGreaterThan(0)
@@ -112,6 +117,8 @@ test('awareness reaches those present and newcomers, with verified names, until 
   expect(ours.network.requestsTo('topics/publish').length - before).toBeLessThan(5)
   await ours.provider.destroy()
   await expect.poll(seen, { timeout: 10_000 }).toBeUndefined()
+  await edit(alice, 'aware', { doc, awareness })
+  await expect.poll(seen, { timeout: 10_000 }).toEqual({ cursor: 100 })
 })
 
 test("a reader's edits are refused and reported, and the reader goes on following", async () => {

@@ -26,6 +26,7 @@ export class AwarenessLink {
   #sending: Promise<void> | undefined
   #changed = false
   #hello = true
+  #gone = false
   /** Until the subscription stands, the answers to a hello would be missed. */
   #speaking = false
 
@@ -50,17 +51,19 @@ export class AwarenessLink {
         }
       }
     }
-    // This also moves the clock on, so that no straggler brings the state back.
-    removeAwarenessStates(awareness, [...awareness.getStates().keys()], this)
     awareness.off('update', this.#noteUpdate)
+    // The local state stays, since the awareness may go on with another provider.
+    removeAwarenessStates(awareness, [...this.senders.keys()], this)
+    this.senders.clear()
+    this.#gone = true
+    this.#say()
     await this.#sending
   }
 
   async #listen(signal: AbortSignal): Promise<void> {
     const events = await this.#topic.subscribe({ signal })
     this.#speaking = true
-    // Others ignore a state whose clock has never moved.
-    this.#awareness.setLocalState(this.#awareness.getLocalState())
+    this.#repeat()
     for await (const event of events) this.#hear(event)
   }
 
@@ -68,7 +71,7 @@ export class AwarenessLink {
     try {
       const { update, hello } = parse(Beat, value, 'the awareness')
       applyAwarenessUpdate(this.#awareness, update, new Heard(sender))
-      if (hello) this.#say()
+      if (hello) this.#repeat()
     } catch (cause) {
       const message = `The awareness of ${sender} could not be applied: ${messageOf(cause)}`
       this.#onError(new RingpostError('malformed', message, { cause }))
@@ -76,10 +79,17 @@ export class AwarenessLink {
   }
 
   readonly #noteUpdate = ({ added, updated, removed }: Changes, origin: unknown): void => {
+    const { clientID } = this.#awareness
     const present = [...added, ...updated]
-    if (origin instanceof Heard) for (const id of present) this.senders.set(id, origin.sender)
+    if (origin instanceof Heard)
+      for (const id of present) if (id !== clientID) this.senders.set(id, origin.sender)
     for (const id of removed) this.senders.delete(id)
-    if ([...present, ...removed].includes(this.#awareness.clientID)) this.#say()
+    if ([...present, ...removed].includes(clientID)) this.#say()
+  }
+
+  /** With its clock moved on, or others would ignore it. */
+  #repeat(): void {
+    this.#awareness.setLocalState(this.#awareness.getLocalState())
   }
 
   /** One event at a time, with the newest state, so a moving cursor builds up no backlog. */
@@ -90,7 +100,8 @@ export class AwarenessLink {
 
   async #sayAll(): Promise<void> {
     while (this.#changed && this.#speaking) {
-      const update = encodeAwarenessUpdate(this.#awareness, [this.#awareness.clientID])
+      const states = this.#gone ? new Map() : this.#awareness.getStates()
+      const update = encodeAwarenessUpdate(this.#awareness, [this.#awareness.clientID], states)
       const beat = { update, hello: this.#hello }
       this.#changed = this.#hello = false
       await this.#topic.publish(beat).catch((error: unknown) => {

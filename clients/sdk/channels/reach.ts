@@ -67,8 +67,17 @@ export async function walk(
   return { reached, tree: named === reached.size }
 }
 
+/** Whether the fault lies in what some writer stored, so that asking again won't help. */
 export function isUnreadable(error: unknown): error is RingpostError {
-  return hasCode(error, 'missing_block', 'damaged_block', 'undecryptable', 'malformed')
+  return hasCode(
+    error,
+    'missing_block',
+    'damaged_block',
+    'undecryptable',
+    'malformed',
+    'unsupported_format',
+    'limit_exceeded',
+  )
 }
 
 function dependenciesIn(source: ChunkSource): Dependencies {
