@@ -16,6 +16,7 @@ await build({
     yjs: imports['#yjs'],
     calendar: imports['#calendar'],
     news: imports['#news'],
+    chat: imports['#chat'],
     gateway: imports['#gateway'],
   },
   outdir: 'dist',

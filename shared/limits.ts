@@ -54,6 +54,8 @@ export const limits = {
   internetMessageBytes: 32 * MiB,
   pgpKeyBytes: 64 * KiB,
   recipients: 10_000,
+  chatTextLength: 65_536,
+  chatAttachments: 32,
   calendarItemBytes: 900 * KiB,
   occurrences: 50_000,
   recurrenceSteps: 1_000_000,

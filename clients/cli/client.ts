@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { Chat } from '#chat'
 import { failuresOf, Mail } from '#mail'
 import { explainFailure, type OutboxItem, type Ringpost } from '#sdk'
 import { exitCodes } from './errors.ts'
@@ -9,6 +10,7 @@ import { note, warn } from './output.ts'
 export interface Client {
   ringpost: Ringpost
   mail: Mail
+  chat: Chat
 }
 
 /** Opens the home's account without going to the ring. */
@@ -31,7 +33,11 @@ export async function connectAdmin(command: Command): Promise<Ringpost> {
 }
 
 /** If a send is still in the outbox, says so and sets the exit code. */
-export function reportWaiting({ id, state, problem }: OutboxItem): void {
+export function reportWaiting({
+  id,
+  state,
+  problem,
+}: Pick<OutboxItem, 'id' | 'state' | 'problem'>): void {
   if (state !== 'waiting') return
   if (problem) warn(problem)
   note(
@@ -43,7 +49,7 @@ export function reportWaiting({ id, state, problem }: OutboxItem): void {
 
 /** Every app that puts jobs in the outbox belongs here, so that any command can finish them. */
 function withApps(ringpost: Ringpost): Client {
-  return { ringpost, mail: new Mail(ringpost) }
+  return { ringpost, mail: new Mail(ringpost), chat: new Chat(ringpost) }
 }
 
 async function finishWaiting({ ringpost }: Client): Promise<void> {

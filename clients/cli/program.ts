@@ -4,6 +4,7 @@ import { accountCommands } from './commands/account.ts'
 import { bridgeCommands } from './commands/bridge.ts'
 import { calendarCommands } from './commands/calendar.ts'
 import { channelCommands } from './commands/channel.ts'
+import { chatCommands } from './commands/chat.ts'
 import { deliveryCommands } from './commands/delivery.ts'
 import { devCommand } from './commands/dev.ts'
 import { deviceCommands } from './commands/device.ts'
@@ -39,6 +40,7 @@ const groups: ((program: Command) => void)[] = [
   searchCommand,
   transferCommands,
   watchCommand,
+  chatCommands,
   calendarCommands,
   newsCommands,
   topicCommands,

@@ -1,0 +1,6 @@
+export { Chat } from './chat.ts'
+export type { Conversation, HistoryOptions } from './conversation.ts'
+export type { Draft, DraftAttachment, Sent } from './outgoing.ts'
+export type { Attachment, Message } from './records.ts'
+export type { Summary } from './summary.ts'
+export type { ChatEvent } from './timeline.ts'
