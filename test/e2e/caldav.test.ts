@@ -205,6 +205,20 @@ test('a sync token brings only what has changed, on any device, and no other cal
   })
 })
 
+test('a calendar that another device deletes, and makes anew, is seen to be so at once', async () => {
+  await (await calendars.create('brief')).putItem('old', meeting('old'))
+  const dav = await davFor(alice)
+  expect((await dav('GET', '/calendars/brief/old')).status).toBe(200)
+  await calendars.delete('brief')
+  expect((await dav('PUT', '/calendars/brief/lost', meeting('lost'))).status).toBe(409)
+  expect((await dav('GET', '/calendars/brief/old')).status).toBe(404)
+  await (await calendars.create('brief')).putItem('new', meeting('new'))
+  expect((await dav('GET', '/calendars/brief/new')).status).toBe(200)
+  await calendars.delete('brief')
+  await (await calendars.create('brief')).putItem('newer', meeting('newer'))
+  expect((await dav('GET', '/calendars/brief/newer')).status).toBe(200)
+})
+
 test('bad requests are refused, and the server goes on', async () => {
   const dav = await davFor(alice)
   const statusOf = async (text, headers = {}) => (await dav('PROPFIND', '/', text, headers)).status

@@ -94,8 +94,12 @@ export function etagOf(text: string): string {
 
 export function put(name: string, uid: string, text: string): Change {
   if (!v.is(ItemName, name)) throw malformed(`${quote(name)} can't be the name of an item`)
-  checkLimit('calendarItemBytes', toUtf8(text).length + toUtf8(uid).length, 'The event')
+  checkSize(uid, text)
   return { type: 'put', name, uid, text }
+}
+
+export function checkSize(uid: string, text: string): void {
+  checkLimit('calendarItemBytes', toUtf8(text).length + toUtf8(uid).length, 'The event')
 }
 
 /** Stores an event under the name that it has, or under a free one. */

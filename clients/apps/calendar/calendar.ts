@@ -1,4 +1,4 @@
-import { type Log, newId, RingpostError, type Space } from '#sdk'
+import { type Log, newId, type Ringpost, RingpostError } from '#sdk'
 import { inGroups } from '#shared/collections'
 import { hasCode } from '#shared/errors'
 import { limits } from '#shared/limits'
@@ -18,7 +18,7 @@ import type { EventFields } from './event.ts'
 import { malformed, quote } from './ical/component.ts'
 import { parseSeries, type Series } from './ical/series.ts'
 import { type Incoming, reconcile, splitFile } from './transfer.ts'
-import { CalendarView, findItem, type OnProblem, seriesOf } from './view.ts'
+import { CalendarView, findItem, seriesOf } from './view.ts'
 
 export interface EditOptions {
   /** One occurrence, as `Occurrence` names it, rather than the whole series. */
@@ -47,22 +47,23 @@ export class Calendar {
   /** In full, as `alice@example.com/team`. */
   readonly name: string
   readonly owner: string
-  readonly #space: Space
-  readonly #onProblem: OnProblem
+  readonly #ringpost: Ringpost
+  readonly #space: string
   #view: CalendarView | undefined
 
-  constructor(name: string, space: Space, onProblem: OnProblem) {
+  constructor(name: string, ringpost: Ringpost, space: string) {
     this.name = name
     this.owner = name.replace(/\/.*/, '')
     this.#space = space
-    this.#onProblem = onProblem
+    this.#ringpost = ringpost
   }
 
   /** With `orCached`, an outage gives what this device has. */
-  async read({ orCached = false } = {}): Promise<CalendarView> {
-    const log = await this.#log()
-    await log.read({ orCached })
-    return this.#viewOf(log)
+  read({ orCached = false } = {}): Promise<CalendarView> {
+    return this.#withLog(async (log) => {
+      await log.read({ orCached })
+      return this.#viewOf(log)
+    })
   }
 
   /** Yields the calendar now, and again after each change by anyone. */
@@ -163,12 +164,25 @@ export class Calendar {
     })
   }
 
-  async #change(decide: (state: CalendarState) => Change[]): Promise<void> {
-    await (await this.#log()).update(decide)
+  #change(decide: (state: CalendarState) => Change[]): Promise<void> {
+    return this.#withLog((log) => log.update(decide))
+  }
+
+  /** A calendar that was deleted and made anew has another log, which may not be known here yet. */
+  async #withLog<T>(use: (log: Log<CalendarState, Change>) => Promise<T>): Promise<T> {
+    const log = await this.#log()
+    return use(log).catch(async (error: unknown) => {
+      if (!hasCode(error, 'not_found')) throw error
+      await this.#ringpost.spaces.settings(this.#space).catch(() => undefined)
+      const current = await this.#log()
+      if (current === log) throw error
+      return use(current)
+    })
   }
 
   #log(): Promise<Log<CalendarState, Change>> {
-    return this.#space.log('events/1', calendarLog).catch((cause: unknown) => {
+    const space = this.#ringpost.spaces.open(this.#space)
+    return space.log('events/1', calendarLog).catch((cause: unknown) => {
       if (!hasCode(cause, 'not_found')) throw cause
       throw new RingpostError(cause.code, `There is no calendar ${this.name}`, { cause })
     })
@@ -177,7 +191,7 @@ export class Calendar {
   #viewOf({ locator, state }: Log<CalendarState, Change>): CalendarView {
     const id = etagOf(locator.label)
     if (this.#view?.token !== `${id}-${state.version}`) {
-      this.#view = new CalendarView(id, state, this.#onProblem)
+      this.#view = new CalendarView(id, state, this.#ringpost.warn)
     }
     return this.#view
   }

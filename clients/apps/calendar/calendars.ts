@@ -41,7 +41,7 @@ export class Calendars {
   open(name: string): Calendar {
     const space = this.#ringpost.spaces.open(spaceOf(name))
     const calendar =
-      this.#open.get(space.name) ?? new Calendar(nameFrom(space.name), space, this.#ringpost.warn)
+      this.#open.get(space.name) ?? new Calendar(nameFrom(space.name), this.#ringpost, space.name)
     this.#open.set(space.name, calendar)
     return calendar
   }

@@ -1,39 +1,24 @@
 /** Changes to events. Each takes a series that it may alter, and returns the new text. */
 import { RingpostError } from '#sdk'
-import { DAY, SECOND } from '#shared/limits'
-import { type EventFields, endOf, fieldsOf, type Timing, timingOf } from './event.ts'
+import { type EventFields, ruleOf, timingOf } from './event.ts'
 import {
   type Component,
   calendarOf,
   component,
-  linesOf,
   malformed,
   nameOf,
   quote,
-  serialize,
-  setLines,
   textLines,
-  textOf,
 } from './ical/component.ts'
-import { instantFor, type Moment, momentLine } from './ical/moment.ts'
-import {
-  definitionIn,
-  earliestWall,
-  type Part,
-  partsOf,
-  readSeries,
-  type Series,
-} from './ical/series.ts'
-import { type Instance, instanceAt, inTermsOf, lastWall } from './time/instances.ts'
-import { parseRule } from './time/rule.ts'
-import { compactWall, parseWall, startOfDay, timeOfDay } from './time/wall.ts'
-import { writeZone } from './time/write-zone.ts'
-import { findZone, UTC } from './time/zone.ts'
+import { type Moment, momentLine } from './ical/moment.ts'
+import { partsOf, readSeries, type Series } from './ical/series.ts'
+import { moveSeries } from './moving.ts'
+import { finish, RECURRENCE, setRule, setTexts, setTiming, TEXTS } from './setters.ts'
+import { type Instance, instanceAt, inTermsOf } from './time/instances.ts'
+import { parseWall } from './time/wall.ts'
+import { UTC } from './time/zone.ts'
 
 type Changes = Partial<EventFields>
-
-const RECURRENCE = ['RRULE', 'RDATE', 'EXDATE', 'RECURRENCE-ID']
-const TEXTS = ['summary', 'location', 'description'] as const
 
 export function newEvent(uid: string, fields: EventFields): string {
   const event = component('VEVENT', textLines('UID', uid))
@@ -48,14 +33,14 @@ export function changeSeries(series: Series, changes: Changes): string {
   const { master, calendar } = series
   if (!master?.start) throw malformed('Only single occurrences of this event are here. Name one')
   const timing = timingOf(changes, master)
-  const { repeat } = fieldsOf(master, master.start, master.length)
+  const repeat = ruleOf(master)
   for (const override of series.overrides) {
     // What an occurrence has in common with the series goes on following it.
     const common = TEXTS.filter((field) => override[field] === master[field])
     setTexts(override.component, Object.fromEntries(common.map((it) => [it, changes[it]])))
   }
   setTexts(master.component, changes)
-  if (changesTime(changes)) move(series, master, master.start, timing)
+  if (changesTime(changes)) moveSeries(series, master, master.start, timing)
   if (changes.repeat !== undefined && changes.repeat !== repeat) {
     setRule(master.component, changes.repeat, timing.start)
     dropStrayOverrides(calendar)
@@ -64,8 +49,10 @@ export function changeSeries(series: Series, changes: Changes): string {
 }
 
 export function changeOccurrence(series: Series, occurrence: string, changes: Changes): string {
-  if (changes.repeat !== undefined) throw malformed('Only the whole series can be given a rule')
   const { part, start, slot, from, to } = findOccurrence(series, occurrence)
+  if (changes.repeat !== undefined && changes.repeat !== ruleOf(part)) {
+    throw malformed('Only the whole series can be given a rule')
+  }
   const isOwn = part.replaces && inTermsOf(slot, part.replaces).wall === slot.wall
   const event = isOwn ? part.component : structuredClone(part.component)
   if (!isOwn) {
@@ -108,41 +95,6 @@ function changesTime({ start, end, zone }: Changes): boolean {
   return start !== undefined || end !== undefined || zone !== undefined
 }
 
-/** Takes the exceptions along, which would otherwise name times at which nothing happens. */
-function move({ overrides }: Series, master: Part, was: Moment, timing: Timing): void {
-  const { start } = timing
-  const [rule] = master.rules
-  const keepsDays = rule?.weekdays || rule?.monthDays || rule?.yearDays
-  const days = keepsDays ? 0 : startOfDay(start.wall) - startOfDay(was.wall)
-  const shift = days + timeOfDay(start.wall) - timeOfDay(was.wall)
-  const moved = (moment: Moment): Moment => ({
-    ...start,
-    wall: inTermsOf(was, moment).wall + shift,
-  })
-  const event = master.component
-  setTiming(event, timing)
-  if (shift === 0 && start.zone === was.zone && start.isDate === was.isDate) return
-  setLines(
-    event,
-    'EXDATE',
-    master.removed.map((it) => momentLine('EXDATE', moved(it))),
-  )
-  const rules = linesOf(event, 'RRULE').map((line) => {
-    const lastDay = startOfDay(lastWall(parseRule(line), was) - timeOfDay(was.wall)) + days
-    return line.replace(/UNTIL=[^;]*/i, () => until(lastDay + DAY - SECOND, start))
-  })
-  setLines(event, 'RRULE', rules)
-  for (const { component: override, replaces, start: own, length } of overrides) {
-    if (!replaces || !own) continue
-    const slot = moved(replaces)
-    const name = `RECURRENCE-ID${replaces.onwards ? ';RANGE=THISANDFUTURE' : ''}`
-    setLines(override, 'RECURRENCE-ID', [momentLine(name, slot)])
-    if (inTermsOf(was, own).wall === inTermsOf(was, replaces).wall && own.isDate === slot.isDate) {
-      setTiming(override, { start: slot, end: endOf(slot, length) })
-    }
-  }
-}
-
 function dropStrayOverrides(calendar: Component): void {
   const series = readSeries(calendar)
   const bare = { ...series, overrides: [] }
@@ -153,61 +105,4 @@ function dropStrayOverrides(calendar: Component): void {
     )
     .map((part) => part.component)
   calendar.children = calendar.children.filter((it) => !strays.includes(it))
-}
-
-function setTexts(event: Component, fields: Changes): void {
-  for (const field of TEXTS) {
-    const [name, text] = [field.toUpperCase(), fields[field]]
-    if (text === undefined || text === textOf(event, name)) continue
-    setLines(event, name, textLines(name, text))
-    // Outlook would go on showing its HTML copy.
-    if (field === 'description') setLines(event, 'X-ALT-DESC', [])
-  }
-}
-
-function setTiming(event: Component, { start, end }: Timing): void {
-  setLines(event, 'DTSTART', [momentLine('DTSTART', start)])
-  setLines(event, 'DTEND', [momentLine('DTEND', end)])
-  setLines(event, 'DURATION', [])
-}
-
-function setRule(event: Component, repeat: string, start: Moment): void {
-  if (repeat === '') {
-    for (const name of RECURRENCE) setLines(event, name, [])
-    return
-  }
-  const line = `RRULE:${repeat.toUpperCase().replace(/^RRULE:|\s/g, '')}`
-  const rule = parseRule(line)
-  if (rule.until && rule.count !== undefined)
-    throw malformed('A rule ends by UNTIL or COUNT, not both')
-  if (lastWall(rule, start) < start.wall) throw malformed('The rule ends before the event starts')
-  setLines(event, 'RRULE', [line.replace(/UNTIL=[^;]*/, () => until(lastWall(rule, start), start))])
-}
-
-/** UNTIL must be a date if the start is one, and in UTC if the start has a zone. */
-function until(wall: number, start: Moment): string {
-  const time = compactWall(instantFor({ ...start, wall }, UTC), start.isDate)
-  return `UNTIL=${time}${start.zone ? 'Z' : ''}`
-}
-
-/** Stamps the event, checks the result, and defines the zones that other programs will look for. */
-function finish(calendar: Component, event: Component, sequence?: number): string {
-  const now = `${compactWall(Date.now())}Z`
-  const next = sequence ?? (Number.parseInt(textOf(event, 'SEQUENCE'), 10) || 0) + 1
-  setLines(event, 'DTSTAMP', [`DTSTAMP:${now}`])
-  setLines(event, 'LAST-MODIFIED', [`LAST-MODIFIED:${now}`])
-  setLines(event, 'SEQUENCE', [`SEQUENCE:${next}`])
-  const series = readSeries(calendar)
-  for (const [tzid, zone] of series.zones) {
-    const [old, since] = [definitionIn(calendar, tzid), earliestWall(series)]
-    if (old && reachesBackTo(old, since)) continue
-    const others = calendar.children.filter((it) => it !== old)
-    calendar.children = [writeZone(tzid, findZone(tzid) ?? zone, since), ...others]
-  }
-  return serialize(calendar)
-}
-
-function reachesBackTo({ children }: Component, wall: number): boolean {
-  const onsets = children.flatMap((it) => linesOf(it, 'DTSTART'))
-  return onsets.some((line) => (parseWall(line.replace(/^.*:/, ''))?.wall ?? Infinity) <= wall)
 }

@@ -29,17 +29,21 @@ const HOUR_LONG = { nominal: 0, exact: HOUR }
 const DAY_LONG = { nominal: DAY, exact: 0 }
 
 export function fieldsOf(part: Part, start: Moment, length: Length): Required<EventFields> {
-  const { summary, location, description, component } = part
+  const { summary, location, description } = part
   const { wall, isDate, zone, tzid } = start
   return {
     summary,
     start: formatWall(wall, isDate),
     end: formatWall(endOf(start, length).wall - (isDate ? DAY : 0), isDate),
     zone: tzid ?? (zone ? 'UTC' : null),
-    repeat: linesOf(component, 'RRULE')[0]?.replace(/^[^:]*:/, '') ?? '',
+    repeat: ruleOf(part),
     location,
     description,
   }
+}
+
+export function ruleOf({ component }: Part): string {
+  return linesOf(component, 'RRULE')[0]?.replace(/^[^:]*:/, '') ?? ''
 }
 
 export function endOf(start: Moment, { nominal, exact }: Length): Moment {

@@ -2,7 +2,7 @@
 import { groupBy } from '#shared/collections'
 import { messageOf } from '#shared/errors'
 import { DAY } from '#shared/limits'
-import { etagOf, put } from './calendar-log.ts'
+import { checkSize, etagOf } from './calendar-log.ts'
 import {
   type Component,
   calendarOf,
@@ -24,6 +24,7 @@ import {
   type Series,
   uidOf,
 } from './ical/series.ts'
+import { inTermsOf } from './time/instances.ts'
 import { readZone } from './time/read-zone.ts'
 import { writeZone } from './time/write-zone.ts'
 import type { Zone } from './time/zone.ts'
@@ -59,12 +60,13 @@ export function splitFile(text: string): { events: Incoming[]; problems: string[
   })
   for (const [uid, group] of groupBy(found, ({ uid }) => uid)) {
     const components = group.map(({ component }) => component)
+    const versions = groupBy(components, (it) => linesOf(it, 'RECURRENCE-ID').join())
     try {
       const event = assemble(
-        newestOf(components),
+        [...versions.values()].map(newest),
         group.flatMap(({ zones }) => zones),
       )
-      put('checked', uid, event.text)
+      checkSize(uid, event.text)
       events.push(event)
     } catch (error) {
       report(components[0] as Component, error)
@@ -74,25 +76,35 @@ export function splitFile(text: string): { events: Incoming[]; problems: string[
 }
 
 /** What to store when a file has an event that is here already. Null leaves it as it is. */
-export function reconcile(stored: Series, { series, text }: Incoming): string | null {
-  const [ours, theirs] = [componentsOf(stored), componentsOf(series)]
-  if (!series.master) {
-    // Single occurrences, as invitations bring them, add to the series.
-    const zones = [series, stored].flatMap(({ calendar }) => calendar.children)
-    const merged = assemble(newestOf([...ours, ...theirs]), zones)
-    return contentOf(componentsOf(merged.series)) === contentOf(ours) ? null : merged.text
-  }
-  const [ourAge, theirAge] = [ours, theirs].map((it) => it.map(revisionOf).sort().at(-1) ?? '')
-  if (stored.master && (ourAge ?? '') > (theirAge ?? '')) return null
+export function reconcile(stored: Series, incoming: Incoming): string | null {
+  const [ours, theirs] = [stored.master?.component, incoming.series.master?.component]
+  if (ours && theirs && revisionOf(ours) > revisionOf(theirs)) return null
+  const isNewSeries = theirs && (!ours || contentOf([ours]) !== contentOf([theirs]))
+  const { series, text } = isNewSeries ? incoming : combine(stored, incoming.series)
   const sameZones = [...series.zones].every(([tzid, zone]) =>
     agree(zone, stored.zones.get(tzid), earliestWall(series)),
   )
-  return sameZones && contentOf(ours) === contentOf(theirs) ? null : text
+  const sameEvents = contentOf(componentsOf(series)) === contentOf(componentsOf(stored))
+  return sameZones && sameEvents ? null : text
+}
+
+/** Single occurrences, as invitations bring them, add to the series that is here. */
+function combine(stored: Series, incoming: Series): Incoming {
+  const start = stored.master?.start
+  const versions = groupBy(
+    [stored, incoming].flatMap(partsOf),
+    ({ replaces }) => replaces && inTermsOf(start ?? replaces, replaces).wall,
+  )
+  return assemble(
+    [...versions.values()].map((parts) => newest(parts.map(({ component }) => component))),
+    [incoming, stored].flatMap(({ calendar }) => calendar.children),
+  )
 }
 
 /** One file, with one definition of each zone. Where two of one name differ, one is renamed. */
 export function joinFile(title: string, all: Series[]): string {
-  const defined = new Map<string, { definition: Component; zone: Zone | null }>()
+  const defined = new Map<string, { definition: Component; zone: Zone }>()
+  // The oldest comes first, so that a definition written for it reaches back far enough.
   const byAge = all.toSorted((a, b) => earliestWall(a) - earliestWall(b))
   const events = byAge.flatMap((series) => {
     const since = earliestWall(series)
@@ -107,7 +119,7 @@ export function joinFile(title: string, all: Series[]): string {
       const own = definitionIn(series.calendar, tzid)
       const definition = own && readZone(own) ? { ...own } : writeZone(tzid, zone, since)
       if (name !== tzid) setLines(definition, 'TZID', textLines('TZID', name))
-      defined.set(name, { definition, zone: readZone(definition) })
+      defined.set(name, { definition, zone })
     }
     return events
   })
@@ -130,11 +142,8 @@ function assemble(components: Component[], zones: Component[]): Incoming {
 }
 
 /** Of several versions of one occurrence, the newest, or else the last. */
-function newestOf(components: Component[]): Component[] {
-  const versions = groupBy(components, (it) => linesOf(it, 'RECURRENCE-ID').join())
-  return [...versions.values()].map((group) =>
-    group.reduce((newest, next) => (revisionOf(next) >= revisionOf(newest) ? next : newest)),
-  )
+function newest(versions: Component[]): Component {
+  return versions.reduce((best, next) => (revisionOf(next) >= revisionOf(best) ? next : best))
 }
 
 /** Text that sorts as the revisions do. */
@@ -158,7 +167,7 @@ function contentOf(components: Component[]): string {
   return undated.map(serialize).sort().join('')
 }
 
-function agree(one: Zone, other: Zone | null | undefined, since: number): boolean {
+function agree(one: Zone, other: Zone | undefined, since: number): boolean {
   if (one === other) return true
   for (let day = 0; day < COMPARED_DAYS; day++) {
     for (const at of [since + day * DAY, Date.now() + day * DAY]) {
