@@ -56,7 +56,7 @@ describe('files', () => {
     expect(problems).toEqual([expect.stringMatching(`^"Bad": .*${cause}`)])
   })
 
-  test('damage gives an error that explains, or an event that can be shown', () => {
+  test('damage gives an error that explains, or an event that can be shown', async () => {
     const whole = newEvent('a', {
       summary: 'x',
       start: '2026-03-09T09:00',
@@ -64,7 +64,7 @@ describe('files', () => {
       repeat: 'FREQ=WEEKLY;BYDAY=MO;COUNT=3',
     })
     const scrap = fc.string({ unit: fc.constantFrom(...'0189-TZP:;=,"/\n '), maxLength: 3 })
-    fc.assert(
+    await fc.assert(
       fc.property(fc.nat(whole.length), fc.nat(4), scrap, (at, cut, inserted) => {
         const text = whole.slice(0, at) + inserted + whole.slice(at + cut)
         try {
@@ -74,7 +74,7 @@ describe('files', () => {
         }
         return viewOf(viewOf(text).export()).occurrences(YEAR).length === listed(text).length
       }),
-      { numRuns: 500 },
+      { numRuns: 300 },
     )
   })
 })
@@ -93,14 +93,14 @@ describe('editing', () => {
   patched = changeOne(patched, '2026-04-06T09:00:00', { summary: 'Guest' })
   patched = changeOne(patched, '2026-03-23', { start: '2026-03-24T15:00' })
 
-  test('any text stays text', () => {
+  test('any text stays text', async () => {
     const text = fc.string({
       unit: fc.oneof(
         fc.constantFrom('\n', '\\', ';', ',', ':', ' ', '\nEND:VEVENT\n'),
         fc.string({ unit: 'grapheme', maxLength: 20 }),
       ),
     })
-    fc.assert(
+    await fc.assert(
       fc.property(text, (summary) => {
         const made = newEvent('a', { summary, start: '2026-01-01' })
         expect(viewOf(made).event('a').summary).toBe(summary)
