@@ -7,6 +7,7 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import * as calendar from '#calendar'
 import * as mail from '#mail'
 import * as news from '#news'
 import * as sdk from '#sdk'
@@ -18,6 +19,7 @@ const NOT_RUN = /^\/\/ Not run: \S.{9,}/
 const AsyncFunction = (async () => undefined).constructor
 const packages = {
   ringpost: sdk,
+  'ringpost/calendar': calendar,
   'ringpost/mail': mail,
   'ringpost/news': news,
   'ringpost/yjs': yjs,
