@@ -189,9 +189,14 @@ export function believedState(states: Answers<BatchState>, purpose: Purpose): Ba
 
   const asserted = states.values.reduce((all, state) => all | ackedAt(state), 0n)
   const acked = toEntries(asserted & ~states.confirmedMask((state) => ~ackedAt(state)))
-  // A claim that is missing may have been displaced by a later one, so that is no denial.
-  const undenied = ({ id, attempt }: Claim): boolean =>
-    states.undenied(({ claims }) => claims.some((it) => it.id === id || it.attempt >= attempt))
-  const claims = states.values.flatMap((state) => state.claims).filter(undenied)
+  // It is no denial to lack a claim that a later one, or an acknowledgement, may have displaced.
+  const denied = ({ id, attempt }: Claim): bigint =>
+    states.confirmedMask((state) =>
+      state.claims.some((it) => it.id === id || it.attempt >= attempt) ? 0n : ~ackedAt(state),
+    )
+  const claims = states.values
+    .flatMap((state) => state.claims)
+    .map((claim) => ({ ...claim, entries: toEntries(toMask(claim.entries) & ~denied(claim)) }))
+    .filter(({ entries }) => entries !== '0')
   return mergeBatchStates(UNKNOWN_BATCH, { ...UNKNOWN_BATCH, acked, claims })
 }
