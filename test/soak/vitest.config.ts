@@ -5,6 +5,8 @@ export default defineConfig({
   test: {
     include: ['test/soak/**/*.test.ts'],
     setupFiles: ['test/support/seed.ts'],
+    // Much of their time is spent waiting.
+    maxWorkers: 3,
     testTimeout: 900_000,
     hookTimeout: 120_000,
   },

@@ -23,8 +23,8 @@ function replay(steps) {
 
 const standing = ({ entries }) => [...entries.values()].filter(({ article }) => article)
 
-test('whatever posts claim, each is listed once, after its parent and one level deeper', () => {
-  fc.assert(
+test('whatever posts claim, each is listed once, after its parent and one level deeper', async () => {
+  await fc.assert(
     fc.property(fc.array(step, { maxLength: 30, size: 'max' }), (steps) => {
       const posts = standing(replay(steps))
       const listed = threadsOf(posts).flatMap((thread) => thread.posts)
@@ -39,8 +39,8 @@ test('whatever posts claim, each is listed once, after its parent and one level 
   )
 })
 
-test("nothing that one member appends changes another's posts", () => {
-  fc.assert(
+test("nothing that one member appends changes another's posts", async () => {
+  await fc.assert(
     fc.property(fc.array(step), fc.array(record), (steps, later) => {
       const ofAda = (state) => standing(state).filter(({ author }) => author === 'ada')
       const meddling = later.map((it) => ({ record: it, author: 'bob' }))
