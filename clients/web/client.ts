@@ -14,12 +14,18 @@ export const shutOut = signal<string | null>(null)
 /** False if this browser has no account yet. */
 export async function openClient(): Promise<boolean> {
   try {
-    ringpost = await Ringpost.open({ storage, fetch: watchedFetch, onWarning: reportBackground })
+    ringpost = await Ringpost.open({ storage, fetch: send, onWarning: reportBackground })
     return true
   } catch (error) {
     if (hasCode(error, 'not_enrolled')) return false
     throw error
   }
+}
+
+/** Another organisation's outage is not ours. */
+function send(url: string, init: RequestInit): Promise<Response> {
+  const isOurs = !ringpost || url.startsWith(`${ringpost.organisation.url}/`)
+  return isOurs ? watchedFetch(url, init) : fetch(url, init)
 }
 
 /** For the failure of work that nobody is waiting for. An outage already shows in the shell. */

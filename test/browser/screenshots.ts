@@ -9,6 +9,8 @@ import { startSite } from './site.ts'
 const [directory = 'screenshots', pattern = ''] = process.argv.slice(2)
 const HOUR = 3_600_000
 
+const tooLargeToPrefetch = { text: 'More soon.\n'.repeat(30_000) }
+
 const letters = [
   ['tomas', 'Tomás Rivera', 'Notes from the supplier call', 190],
   ['ingrid', 'Ingrid Halvorsen', 'Holiday cover for January', 120],
@@ -50,7 +52,7 @@ async function fillInbox() {
       date: new Date(Date.now() - hours * HOUR),
       ...more,
     })
-  await Promise.all(letters.map((it) => send(it)))
+  await Promise.all(letters.map((it) => send(it, it[3] <= 2 ? tooLargeToPrefetch : {})))
   const plan = ['mei', 'Mei Tanaka', 'Launch plan for the spring release']
   await send([...plan, 1], { messageId: 'plan@example.test' })
   await send([...plan, 0.2], {

@@ -62,6 +62,14 @@ export class Log<State, Record> {
     })
   }
 
+  /** What this device last saw, without asking the ring. Undefined if it has never read the log. */
+  cached(): Promise<State | undefined> {
+    return this.#turns.take(async () => {
+      await this.#follower.loadCache()
+      return this.#follower.hasState ? this.state : undefined
+    })
+  }
+
   /** Yields the state now, and again after each change on any device. It outlasts outages. */
   watch({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<State> {
     const { session, locator, projection } = this.#parts

@@ -67,7 +67,8 @@ export class FolderView {
     this.error.value = undefined
     this.preview.value = await recall<Preview>(`cache/web/top/${this.folder.id}`)
     if (this.preview.value) await painted()
-    await this.folder.log.read({ orCached: true })
+    const { log } = this.folder
+    if (!(await log.cached())) await log.read()
     this.update()
   }
 }

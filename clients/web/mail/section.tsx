@@ -17,6 +17,7 @@ import { composing, newDraft, UNFINISHED } from './compose/draft.ts'
 import { FolderNav } from './folder-nav.tsx'
 import { viewOf } from './folder-view.ts'
 import { query, useListing } from './listing.ts'
+import { prefetch } from './prefetch.ts'
 import { ThreadList } from './thread-list.tsx'
 import { threadKey } from './threads.ts'
 
@@ -34,6 +35,7 @@ jobTitles.set('mail', ({ payload }) => {
 export async function start(): Promise<void> {
   effect(() => setBadge('mail', viewOf('inbox').unread.value))
   for (const id of ALWAYS_FOLLOWED) void viewOf(id).follow()
+  effect(() => void prefetch(viewOf('inbox')))
   takeInMail().catch(reportBackground)
   const refresh = () => refreshFolders().catch(reportBackground)
   addEventListener('focus', refresh)
@@ -108,7 +110,12 @@ export default function MailSection({ path: [folder = 'inbox', uid] }: SectionPr
           </Empty>
         )}
       </SplitPanes>
-      {composing.value && <Composer key={composing.value.id} initial={composing.value} />}
+      {composing.value && (
+        // What is typed while its code is on the way must not be taken for shortcuts.
+        <div class="composing" data-modal>
+          <Composer key={composing.value.id} initial={composing.value} />
+        </div>
+      )}
     </div>
   )
 }

@@ -96,6 +96,7 @@ export function ThreadList({ folder, listing, open, leaveOpen }: ThreadListProps
           key={query.value || folder}
           label="Conversations"
           items={rows}
+          busy={listing.busy}
           rowHeight={4}
           keyOf={threadKey}
           reveal={openAt}

@@ -24,7 +24,7 @@ addEventListener('keydown', (event) => {
   const { key, target, ctrlKey, metaKey, altKey, defaultPrevented } = event
   if (ctrlKey || metaKey || altKey || defaultPrevented || !(target instanceof Element)) return
   const typing = target.closest('input:not([type=checkbox]), textarea, select, [contenteditable]')
-  if (typing || document.querySelector('dialog[open]')) return
+  if (typing || document.querySelector('dialog[open], [data-modal]')) return
   const [, , run] = activeShortcuts().findLast(([it]) => it === key) ?? []
   if (!run) return
   event.preventDefault()

@@ -7,6 +7,7 @@ interface VirtualListProps<T> {
   label: string
   /** It may have holes, for rows that are still loading. */
   items: readonly (T | undefined)[]
+  busy?: boolean
   /** In rem, so that rows grow with the reader's text size. */
   rowHeight: number
   keyOf(item: T): string
@@ -40,6 +41,7 @@ export function VirtualList<T>(props: VirtualListProps<T>) {
     <div
       ref={view}
       class="virtual-list"
+      aria-busy={props.busy}
       onScroll={({ currentTarget }) => setTop(Math.floor(currentTarget.scrollTop / height))}
     >
       <ul aria-label={props.label} style={{ height: `${items.length * height}px` }}>

@@ -15,6 +15,8 @@ const PAPER = `
   html, body { height: auto !important; min-height: 0 !important }
   body { display: flow-root; margin: 0; padding: 14px; overflow-wrap: break-word;
     font: 15px/1.5 -apple-system, "Segoe UI", Inter, Roboto, system-ui, sans-serif }
+  body > :first-child { margin-top: 0 }
+  body > :last-child { margin-bottom: 0 }
   img { max-width: 100%; object-fit: contain }
   pre { white-space: pre-wrap }
   blockquote { margin: 0.5em 0; padding-left: 1em; border-left: 2px solid #c9ccc7 }`
@@ -52,7 +54,7 @@ export function HtmlBody({ html, attachments }: { html: string; attachments: Att
       {shown?.problem && <Notice tone="danger">This can't be shown: {shown.problem}</Notice>}
       {shown?.hasRemoteImages && !remoteImages && (
         <Notice icon="image" action={load}>
-          Loading remote images tells the sender that you opened this.
+          Remote images can track you.
         </Notice>
       )}
       <iframe

@@ -1,4 +1,4 @@
-import { useState } from 'preact/hooks'
+import { useEffect, useState } from 'preact/hooks'
 import type { Message } from '#mail'
 import { ringpost } from '../../client.ts'
 import { traffic } from '../../device/network.ts'
@@ -24,13 +24,14 @@ export interface Filed {
   message: Message
 }
 
-export function MessageCard(props: Filed & { startsOpen: boolean }) {
+export function MessageCard(props: Filed & { startsOpen: boolean; onShown?(): void }) {
   const { folder, message } = props
   const { uid, sender } = message
   const [open, setOpen] = useState(props.startsOpen)
   const [asText, setAsText] = useState(false)
   const [details, setDetails] = useState(false)
   const content = useLoad(async () => (open ? readMessage(folder, uid) : undefined), [open])
+  useEffect(() => void (content.value && props.onShown?.()), [content.value])
   const trust = trustOf(message)
   const audience = [...message.to, ...message.cc].map(({ name, address }) =>
     address === ringpost.name ? 'me' : plain(name || address),

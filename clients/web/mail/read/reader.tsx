@@ -24,8 +24,8 @@ export default function Reader({ thread, leave }: { thread: Thread; leave: Leave
   useEffect(() => {
     if (!followingSent) void viewOf('sent').follow()
     followingSent = true
-    setFlag([thread], SEEN, true).catch(reportBackground)
-  }, [newest.uid])
+  }, [])
+  const markRead = () => setFlag([thread], SEEN, true).catch(reportBackground)
   useShortcuts([
     ['r', 'Reply', answer(folder === 'drafts' ? 'edit' : 'reply')],
     ['a', 'Reply to all', answer('reply all')],
@@ -44,6 +44,7 @@ export default function Reader({ thread, leave }: { thread: Thread; leave: Leave
             <MessageCard
               key={`${it.folder}/${it.message.uid}`}
               {...it}
+              onShown={it.message.uid === newest.uid && it.folder === folder ? markRead : undefined}
               startsOpen={isUnread(it.message) || byTime(it.message, newest) >= 0}
             />
           ))}
