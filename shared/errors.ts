@@ -36,6 +36,7 @@ export type EdgeErrorCode = keyof typeof errorStatus
 export type ClientErrorCode =
   | 'unreachable'
   | 'tampering'
+  | 'restored'
   | 'undecryptable'
   | 'outcome_unknown'
   | 'not_enrolled'

@@ -77,6 +77,6 @@ export function follows(next: Head, current: Head | null): boolean {
   return (
     next.previous === (current?.hash ?? null) &&
     next.n === (current?.n ?? 0) + 1 &&
-    next.generation === (current?.generation ?? 0)
+    next.generation >= (current?.generation ?? 0)
   )
 }

@@ -16,6 +16,9 @@ export class UsageError extends Error {}
 
 /** What to do, where the SDK's message can't know the command for it. */
 const remedies: Partial<Record<ErrorCode, string>> = {
+  restored:
+    'Run `ringpost rollback put-back` to write the newer data that this device holds to the ring ' +
+    'again, or `ringpost rollback accept` to give it up.',
   unreachable: 'Check the network. A local ring is started with `ringpost dev`.',
 }
 

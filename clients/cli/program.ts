@@ -1,6 +1,7 @@
 import { Command } from 'commander'
 import manifest from '../../package.json' with { type: 'json' }
 import { accountCommands } from './commands/account.ts'
+import { backupCommands } from './commands/backup.ts'
 import { bridgeCommands } from './commands/bridge.ts'
 import { calendarCommands } from './commands/calendar.ts'
 import { channelCommands } from './commands/channel.ts'
@@ -22,6 +23,7 @@ import { pgpCommands } from './commands/pgp.ts'
 import { presenceCommands } from './commands/presence.ts'
 import { queueCommands } from './commands/queue.ts'
 import { ringCommands } from './commands/ring.ts'
+import { rollbackCommands } from './commands/rollback.ts'
 import { searchCommand } from './commands/search.ts'
 import { topicCommands } from './commands/topic.ts'
 import { transferCommands } from './commands/transfer.ts'
@@ -62,7 +64,9 @@ const groups: ((program: Command) => void)[] = [
   deliveryCommands,
   verifyCommand,
   outboxCommands,
+  rollbackCommands,
   ringCommands,
+  backupCommands,
 ]
 
 export function createProgram(): Command {

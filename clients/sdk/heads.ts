@@ -1,40 +1,31 @@
-import * as v from 'valibot'
 import { randomId } from '#shared/bytes'
 import { zip } from '#shared/collections'
-import { RingpostError } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import {
-  addressOf,
   checkHeadSignature,
-  compareVersions,
   type Head,
   type HeadBody,
   headScope,
   type Locator,
   RECENT_WRITERS,
   readHead,
-  Version,
 } from '#shared/head'
-import { Position } from '#shared/log'
-import { Count, Hex256 } from '#shared/schema'
+import type { Position } from '#shared/log'
 import type { Connection } from './connection.ts'
 import type { Vault } from './local/vault.ts'
+import { describe, Pins, regression, rolledBack, type Seen } from './pins.ts'
+import { Generations } from './rollback/generations.ts'
 import type { Voice } from './transport.ts'
 
-/** The newest version of a head that this device has verified. It outlives the cache. */
-const Seen = v.object({
-  ...Version.entries,
-  hash: Hex256,
-  signerVersion: Count,
-  /** For a log, which later versions must pass through. */
-  position: v.optional(Position),
-})
-export type Seen = v.InferOutput<typeof Seen>
+export { describe, forked, type Seen } from './pins.ts'
 
 export interface Reading {
   head: Head | null | 'unchanged'
   /** The ring had no majority, so this may be out of date, and nothing may be built on it. */
   stale: boolean
   seen: Seen | undefined
+  /** A restore took it back from what was seen, and the user has chosen to go on. */
+  lost?: boolean
   /** Unverified blocks that came with a channel's pointer. */
   chunks?: Uint8Array[]
 }
@@ -48,6 +39,8 @@ export interface HeadWrite {
   voice?: Voice
   /** Ids that outlive this process, for a write that may be taken up again after a crash. */
   resume?: { writer: string; operation: string }
+  /** The generation that the content was made for. If the ring has a later one, it throws `Outdated`. */
+  generation?: number
 }
 
 /**
@@ -55,13 +48,15 @@ export interface HeadWrite {
  * the signer had the right is for the caller to check, before it calls `remember`.
  */
 export class Heads {
+  readonly generations: Generations
+  readonly pins: Pins
   readonly #connection: Connection
-  readonly #vault: Vault
   readonly #writer = randomId()
 
   constructor(connection: Connection, vault: Vault) {
     this.#connection = connection
-    this.#vault = vault
+    this.generations = new Generations(connection, vault)
+    this.pins = new Pins(connection.authority, vault, this.generations)
   }
 
   async read(
@@ -69,7 +64,7 @@ export class Heads {
     allowStale = false,
   ): Promise<Reading[]> {
     // Loaded first: what another process sees while we wait may rightly be newer than our answer.
-    const seenBefore = await Promise.all(queries.map((locator) => this.#seen(locator)))
+    const seenBefore = await Promise.all(queries.map((locator) => this.pins.get(locator)))
     const asked = queries.map(({ owner, label, known, withChunks }) => ({
       owner,
       label,
@@ -86,8 +81,14 @@ export class Heads {
       const fault = regression(query, unchanged || head, seen)
       if (fault && stale)
         throw new RingpostError('unavailable', 'Only an outdated copy can be reached')
-      if (fault) throw fault
-      return { head: unchanged ? 'unchanged' : head, stale, seen, chunks }
+      const lost = await this.pins.isLost(query, seen, fault)
+      return {
+        head: unchanged ? 'unchanged' : head,
+        stale,
+        seen: lost ? undefined : seen,
+        lost,
+        chunks,
+      }
     })
     return Promise.all(readings)
   }
@@ -101,7 +102,7 @@ export class Heads {
     const body: HeadBody = {
       owner: locator.owner,
       label: locator.label,
-      generation: base?.generation ?? 0,
+      generation: Math.max(base?.generation ?? 0, write.generation ?? this.generations.current),
       n,
       previous: base?.hash ?? null,
       by: voice.by,
@@ -110,17 +111,28 @@ export class Heads {
     }
     const { authority, transport } = this.#connection
     const mine = readHead(await voice.signer.signBody(headScope(authority, locator), body))
-    const seen = await this.#seen(locator)
+    const seen = await this.pins.get(locator)
     const { account, grant, key } = voice.by
     const route = account || grant || key === authority ? 'heads/write' : 'entries/enrol'
-    const answer = await transport.call(route, { head: mine.signed, frames }, voice)
+    const answer = await transport
+      .call(route, { head: mine.signed, frames }, voice)
+      .catch((error: unknown) => {
+        const outdated = mine.generation < this.generations.current
+        if (!outdated || !hasCode(error, 'not_an_extension')) throw error
+      })
+    if (!answer && write.generation === undefined) return this.write(write)
+    if (!answer) throw new Outdated('unavailable', 'The ring has been restored meanwhile')
 
     const head =
       answer.head === 'written' ? mine : answer.head && (await this.#open(locator, answer.head))
-    if (!head || compareVersions(head, mine) < 0) throw rolledBack(locator, mine.n - 1, head)
+    if (!head || head.n < n) {
+      const fault = rolledBack(locator, n - 1, head)
+      await this.pins.excuse(locator, fault)
+      throw fault
+    }
     // A write that was repeated, or taken up again, can be told that it won long ago.
     const fault = head === mine && write.resume ? undefined : regression(locator, head, seen)
-    if (fault) throw fault
+    const lost = await this.pins.isLost(locator, seen, fault)
     const won = head.writers.some((it) => it.writer === writer && it.operation === operation)
     if (!won && head.writers.length === RECENT_WRITERS && head.writers.every((it) => it.n > n)) {
       throw new RingpostError(
@@ -128,21 +140,11 @@ export class Heads {
         'Too many others wrote to tell whether this write won',
       )
     }
-    return { won, head, stale: false, seen }
+    return { won, head, stale: false, seen: lost ? undefined : seen, lost }
   }
 
-  async remember(head: Head, position?: Position): Promise<void> {
-    const seen = await this.#seen(head)
-    if (seen && compareVersions(seen, head) >= 0) return
-    const { generation, n, hash, by } = head
-    const pin = position && { count: position.count, chain: position.chain }
-    await this.#vault.set(this.#key(head), {
-      generation,
-      n,
-      hash,
-      signerVersion: by.version ?? 0,
-      position: pin,
-    })
+  remember(head: Head, position?: Position): Promise<void> {
+    return this.pins.remember(head, position)
   }
 
   async #open(locator: Locator, signed: Uint8Array): Promise<Head> {
@@ -156,38 +158,10 @@ export class Heads {
       throw tampering(`The ring gave a forged or damaged ${describe(locator)}: ${cause.message}`)
     }
   }
-
-  #seen(locator: Locator): Promise<Seen | undefined> {
-    return this.#vault.get(this.#key(locator), Seen)
-  }
-
-  #key(locator: Locator): string {
-    return `seen/${addressOf(this.#connection.authority, locator)}`
-  }
 }
 
-function regression(locator: Locator, head: Head | null, seen?: Seen): RingpostError | undefined {
-  if (!seen) return undefined
-  if (!head || compareVersions(head, seen) < 0) return rolledBack(locator, seen.n, head)
-  const steps = head.generation === seen.generation ? head.n - seen.n : Infinity
-  const onSeen = steps === 0 ? head.hash === seen.hash : steps > 1 || head.previous === seen.hash
-  return onSeen ? undefined : forked(locator)
-}
-
-function rolledBack(locator: Locator, seen: number, head: Head | null): RingpostError {
-  const versions = `this device has seen version ${seen}, and was given ${head?.n ?? 'none'}`
-  return tampering(`The ring has rolled back the ${describe(locator)}: ${versions}`)
-}
-
-export function forked(locator: Locator): RingpostError {
-  return tampering(
-    `The ring gave a history of the ${describe(locator)} that differs from the one seen`,
-  )
-}
-
-export function describe({ owner, label }: Locator): string {
-  return `${label.slice(0, 24)} of ${owner}`
-}
+/** A write was made for an older generation than the ring's. */
+export class Outdated extends RingpostError {}
 
 export function tampering(message: string): RingpostError {
   return new RingpostError('tampering', message)

@@ -162,7 +162,8 @@ export class Outbox {
       return { item: { ...itemOf(id, record), state: 'done', problem: null } }
     } catch (error) {
       // Only a refusal is final. Anything else, such as a full disk, may pass.
-      const failed = error instanceof RingpostError && !error.transient
+      // After a restore, a job waits for the user's choice.
+      const failed = error instanceof RingpostError && !error.transient && error.code !== 'restored'
       Object.assign(record, { failed, problem: messageOf(error) })
       const item = itemOf(id, record)
       return (await this.#update(id, record))

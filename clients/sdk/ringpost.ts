@@ -1,5 +1,6 @@
 import type { RingpostError } from '#shared/errors'
 import { nameOf } from '#shared/names'
+import { Backups } from './backup/backups.ts'
 import { Channels, OpenChannels } from './channels/channels.ts'
 import { Contacts } from './contacts/contacts.ts'
 import { authenticate, prove } from './directory/challenges.ts'
@@ -17,6 +18,7 @@ import { Outbox } from './outbox.ts'
 import { Peers } from './peers/peers.ts'
 import { Queues } from './queues/queues.ts'
 import { RingAdmin } from './ring-admin.ts'
+import { Rollback } from './rollback/rollback.ts'
 import { type ClientOptions, Session } from './session.ts'
 import { Spaces } from './spaces/spaces.ts'
 import type { Store } from './store/store.ts'
@@ -42,6 +44,8 @@ export class Ringpost {
   readonly grants: Grants
   readonly peers: Peers
   readonly ring: RingAdmin
+  readonly backups: Backups
+  readonly rollback: Rollback
   /** Passes a fault that did not stop an operation to `onWarning`. */
   readonly warn: (warning: RingpostError) => void
   readonly #session: Session
@@ -67,6 +71,8 @@ export class Ringpost {
     this.grants = new Grants(session)
     this.peers = new Peers(session, options)
     this.ring = new RingAdmin(session)
+    this.backups = new Backups(session)
+    this.rollback = new Rollback(session, this.devices)
   }
 
   /** Opens a device that has been set up with `createOrganisation` or `join`. It works offline. */

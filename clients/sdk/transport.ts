@@ -7,6 +7,7 @@ import { fromUtf8, unshared } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { formatCredential, requestSigningInput, TIME_HEADER } from '#shared/credential'
 import { isEdgeErrorCode, isTransient, messageOf, RingpostError } from '#shared/errors'
+import { EPOCH_HEADER, GENERATION_HEADER } from '#shared/generation'
 import { hash } from '#shared/hash'
 import { checkLimit, MINUTE, SECOND } from '#shared/limits'
 import type { Signer } from './crypto/signer.ts'
@@ -35,7 +36,13 @@ export interface Voice {
 export class Transport {
   readonly organisation: Organisation
   readonly #options: NetworkOptions
+  /** The restore generation that the edge last announced. It has not been verified. */
+  generation = 0
+  /** Runs each call, and may repeat it. */
+  around = <T>(send: () => Promise<T>): Promise<T> => send()
   #clockOffset = 0
+  /** The newest epoch seen during a backup, or 0. */
+  #epoch = 0
 
   constructor(organisation: Organisation, options: NetworkOptions) {
     this.organisation = organisation
@@ -47,7 +54,17 @@ export class Transport {
     return Date.now() + this.#clockOffset
   }
 
-  async call<R extends RouteName>(
+  call<R extends RouteName>(
+    name: R,
+    request: RequestOf<R>,
+    voice: Voice | null,
+    signal?: AbortSignal,
+  ): Promise<ResponseOf<R>> {
+    return this.around(() => this.send(name, request, voice, signal))
+  }
+
+  /** Like `call`, but it passes `around` by. */
+  async send<R extends RouteName>(
     name: R,
     request: RequestOf<R>,
     voice: Voice | null,
@@ -64,6 +81,7 @@ export class Transport {
           'content-type': CBOR_TYPE,
           [BODY_HASH_HEADER]: bodyHash,
         }
+        if (this.#epoch > 0) headers[EPOCH_HEADER] = String(this.#epoch)
         if (voice) headers.authorization = await this.authorize('POST', url, bodyHash, voice)
         return decode(
           routes[name].response,
@@ -108,6 +126,7 @@ export class Transport {
       const init = { method: 'POST', headers, body: unshared(body), redirect: 'manual' } as const
       const response = await send(url.href, { ...init, signal: controller.signal })
       this.#learnTime(response, sentAt)
+      this.#learnNews(response, Number(headers[EPOCH_HEADER]))
       const answer = new Uint8Array(await response.arrayBuffer())
       if (response.ok && response.headers.get('content-type') === CBOR_TYPE) return answer
       throw errorIn(answer) ?? new Error(`HTTP status ${response.status}, not from a Ringpost edge`)
@@ -121,6 +140,14 @@ export class Transport {
       clearTimeout(timer)
       signal?.removeEventListener('abort', abort)
     }
+  }
+
+  #learnNews({ headers, ok }: Response, epochSent: number): void {
+    const count = (name: string): number => Number.parseInt(headers.get(name) ?? '', 10) || 0
+    const epoch = count(EPOCH_HEADER)
+    // An edge that was told our epoch, and answers without one, knows that the backup has ended.
+    if (epoch > this.#epoch || (ok && epochSent === this.#epoch)) this.#epoch = epoch
+    if (headers.has(TIME_HEADER)) this.generation = count(GENERATION_HEADER)
   }
 
   #learnTime(response: Response, sentAt: number): void {

@@ -1,4 +1,5 @@
 import type * as v from 'valibot'
+import { backupRoutes } from './backup.ts'
 import { blockRoutes } from './blocks.ts'
 import { headRoutes } from './heads.ts'
 import { liveRoutes } from './live.ts'
@@ -10,6 +11,7 @@ import { usageRoutes } from './usage.ts'
 
 const table = {
   ...ringRoutes,
+  ...backupRoutes,
   ...blockRoutes,
   ...headRoutes,
   ...queueRoutes,

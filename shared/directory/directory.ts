@@ -133,6 +133,11 @@ export class Directory {
     return ledger.at(ledger.end.count) as Entry
   }
 
+  /** Drops what is cached, for a ring whose entries may rightly have gone back. */
+  forget(): void {
+    this.#ledgers.clear()
+  }
+
   /** Checks a head that may never be decided, leaving the cache as it is. */
   async checkCandidate(head: Head): Promise<void> {
     const { owner } = head

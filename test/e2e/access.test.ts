@@ -96,6 +96,7 @@ async function enrolling(voice) {
   return writing(voice, entryLocator(alice.name), EMPTY_LOG, [frame])
 }
 
+const backup = { id: newId() }
 const everyone = Object.keys(voices).join(' ')
 const insiders = 'guest member owner admin'
 
@@ -108,6 +109,14 @@ const table = [
   ['ring/progress', 'admin', {}],
   ['ring/repair', 'admin', {}],
   ['ring/change', 'admin', { epoch: 99, add: [{}], remove: [] }, 'ring_busy'],
+  ['backup/open', 'admin', backup],
+  ['backup/read', 'admin', { ...backup, ranges: [], after: '' }],
+  ['backup/close', 'admin', backup],
+  ['restore/begin', 'admin', { restore: new Uint8Array(80) }, 'bad_signature'],
+  ['restore/write', 'admin', { generation: 1, items: [] }, 'not_found'],
+  ['restore/finish', 'admin', { generation: 1 }, 'not_found'],
+  ['restore/last', everyone, {}],
+  ['restore/republish', everyone, { entries: [] }, 'not_found'],
   ['blocks/put', 'owner', () => ({ blocks: [], holdings: holdings() })],
   ['blocks/get', insiders, { blocks: [{ handle, size }] }],
   ['blocks/untaken', 'owner', { handle, holder: owner, reference: newId(), after: '' }],

@@ -66,7 +66,9 @@ test('a page on another origin may send what the SDK sends, and read the time', 
   expect(refusal.status).toBe(401)
   for (const { headers } of [preflight, response, refusal]) {
     expect(headers.get('access-control-allow-origin')).toBe('*')
-    expect(headers.get('access-control-expose-headers')).toBe('ringpost-time')
+    expect(headers.get('access-control-expose-headers')).toBe(
+      'ringpost-time, ringpost-epoch, ringpost-generation',
+    )
     expect(headers.has('access-control-allow-credentials')).toBe(false)
   }
 })

@@ -9,6 +9,7 @@ import { hashSync } from '#shared/hash'
 import { addressOf } from '#shared/head'
 import { limits, MINUTE } from '#shared/limits'
 import { eventScope, PRESENCE_LABEL } from '#shared/live'
+import { backUp, destroy } from '../support/backup.ts'
 import { headWrite, inboxPush } from '../support/faulty-requests.ts'
 import { FAULTY_WORKER, startFaultyRing } from '../support/faulty-ring.ts'
 import { list, withoutCache } from '../support/faulty-traffic.ts'
@@ -30,6 +31,7 @@ const MEASURED_OTHERWISE = [
   'ring/change',
   'entries/enrol',
   'queues/purge',
+  ...Object.keys(routes).filter((route) => /^(backup|restore)\//.test(route)),
 ]
 const ANSWERED_FROM_MEMORY = ['ring/hello', 'ring/nodes']
 
@@ -160,6 +162,17 @@ test.each([
   await expectWithinLimits('resizing', () =>
     spare.length ? ring.admin.ring.remove(spare) : ring.admin.ring.add(),
   )
+
+  let backup = null
+  await expectWithinLimits('a backup', async () => {
+    backup = await backUp(ring)
+  })
+  for (let n = 0; n < limits.entriesPerRepublish; n++) await alice.ringpost.groups.create(`g${n}`)
+  await destroy(ring, nodes)
+  await expectWithinLimits('a restore', () => ring.admin.backups.restore([backup]))
+  await expectWithinLimits('republishing', async () => {
+    expect((await (await alice.open()).rollback.status()).unmended).toEqual([])
+  })
 })
 
 async function largestForBlocks({ send, account }) {
@@ -198,6 +211,7 @@ async function largestForHeads({ ring, send, voice, account }) {
   await send('heads/read', { heads: others, allowStale: false })
   await send('heads/read', { heads: others.map(() => locator), allowStale: false })
   await send('heads/list', { of: account, prefix: '', after: '' })
+  await send('heads/shared', { of: account, prefix: '', after: '' })
 }
 
 async function largestForQueues({ ring, send, voice, account }) {

@@ -46,8 +46,9 @@ export async function startRing({ variables = {}, main = undefined, domain = DOM
     },
 
     /** Stops the ring, runs `meanwhile`, and starts it again on the same port and files. */
-    async restart(meanwhile = async () => undefined) {
+    async restart(meanwhile = async () => undefined, changes = {}) {
       await local.stop()
+      Object.assign(options.variables, changes)
       await meanwhile()
       local = await start(Number(new URL(local.url).port))
     },

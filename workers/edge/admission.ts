@@ -10,6 +10,7 @@ import { type Limit, limits } from '#shared/limits'
 import { Recent } from '#shared/recent'
 import { verify } from '#shared/signature'
 import type { Services } from '../platform/services.ts'
+import { checkNotBarred } from './barred.ts'
 import { checkDeclaredLength, readBody } from './body.ts'
 import { type Caller, checkRank } from './caller.ts'
 import { ENTRY_MAX_AGE_MS, identify } from './identify.ts'
@@ -43,7 +44,11 @@ export async function admit(
   const familiar = by.key === services.authority || familiarDevices.get(device)
   if (familiar) rates.spend(by.account ?? by.key, now)
   else chargeAddress()
-  const caller = await identify(by, { services, maxAge }).catch((error: unknown) => {
+  const identified = identify(by, { services, maxAge }).then(async (found) => {
+    await checkNotBarred(found, services, maxAge)
+    return found
+  })
+  const caller = await identified.catch((error: unknown) => {
     // A device that was removed must not go on spending its account's allowance.
     familiarDevices.delete(device)
     throw error

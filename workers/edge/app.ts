@@ -7,14 +7,17 @@ import { unshared } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { TIME_HEADER } from '#shared/credential'
 import { errorStatus, isEdgeErrorCode, RingpostError } from '#shared/errors'
+import { EPOCH_HEADER, GENERATION_HEADER } from '#shared/generation'
 import { DAY, SECOND } from '#shared/limits'
 import { SOCKET_PATH } from '#shared/live'
 import type { PeerRing } from '#shared/ring-url'
 import { type Env, settingsOf } from '../platform/env.ts'
 import { servicesFor } from '../platform/services.ts'
+import type { Ring } from '../quorum/ring.ts'
 import { admit } from './admission.ts'
 import type { Handlers } from './handler.ts'
 import { OPENAPI_PATH, openApiDocument } from './openapi.ts'
+import { backupHandlers } from './routes/backup.ts'
 import { blockHandlers } from './routes/blocks.ts'
 import { headHandlers } from './routes/heads.ts'
 import { liveHandlers, openSocket } from './routes/live.ts'
@@ -25,6 +28,7 @@ import { usageHandlers } from './routes/usage.ts'
 
 const handlers: Handlers = {
   ...ringHandlers,
+  ...backupHandlers,
   ...blockHandlers,
   ...headHandlers,
   ...queueHandlers,
@@ -36,12 +40,12 @@ const handlers: Handlers = {
 /** Any origin may call: a request's rights come from its signature, never from a cookie. */
 const CORS_HEADERS = {
   'access-control-allow-origin': '*',
-  'access-control-expose-headers': TIME_HEADER,
+  'access-control-expose-headers': `${TIME_HEADER}, ${EPOCH_HEADER}, ${GENERATION_HEADER}`,
 }
 const PREFLIGHT_HEADERS = {
   ...CORS_HEADERS,
   'access-control-allow-methods': 'GET, POST',
-  'access-control-allow-headers': `authorization, content-type, ${BODY_HASH_HEADER}`,
+  'access-control-allow-headers': `authorization, content-type, ${BODY_HASH_HEADER}, ${EPOCH_HEADER}`,
   'access-control-max-age': String(DAY / SECOND),
 }
 
@@ -81,10 +85,23 @@ async function serve<R extends RouteName>(
 ): Promise<Response> {
   const route = routes[name]
   const services = servicesFor(c.env, c.executionCtx)
-  const { caller, body } = await admit(c.req.raw, route.caller, services)
-  const request = decode(route.request, body, 'the request', true)
-  const response = await handlers[name](request, { ...services, caller })
-  return new Response(unshared(encode(response)), { headers: headersFor(CBOR_TYPE) })
+  const { ring } = services
+  if (route.caller !== 'admin') ring.serveClient(Number(c.req.header(EPOCH_HEADER)) || 0)
+  const answer = async (): Promise<Response> => {
+    const { caller, body } = await admit(c.req.raw, route.caller, services)
+    const request = decode(route.request, body, 'the request', true)
+    const response = await handlers[name](request, { ...services, caller })
+    return new Response(unshared(encode(response)), { headers: headersFor(CBOR_TYPE) })
+  }
+  return withNews(await answer().catch(failure), ring)
+}
+
+/** A refusal carries them too: the device may be one that a restore has lost. */
+function withNews(response: Response, { knownMap: map, epochToPassOn }: Ring): Response {
+  const { headers } = response
+  if (epochToPassOn > 0) headers.set(EPOCH_HEADER, String(epochToPassOn))
+  if (map?.restore?.finished) headers.set(GENERATION_HEADER, String(map.restore.generation))
+  return response
 }
 
 /** The one place where errors become answers. Clients learn nothing about unexpected ones. */

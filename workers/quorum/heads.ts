@@ -2,6 +2,7 @@ import { only, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { compareVersions, type Head } from '#shared/head'
 import { limits } from '#shared/limits'
+import { generationOf } from '#shared/ring-map'
 import { type Accepted, compareAccepted, headPlace } from '../protocol/item.ts'
 import type { Inputs, Outputs } from '../protocol/operations.ts'
 import type { Answers } from './answers.ts'
@@ -54,6 +55,11 @@ export async function readHeads(
 
 /** Compare-and-set. Returns the newest decided version, which is `next` if that won. */
 export async function writeHead(view: View, proposal: Proposal): Promise<Head | null> {
+  const { next, over } = proposal
+  const generation = generationOf(view.map)
+  if (next && over === undefined && next.generation !== generation) {
+    throw new RingpostError('not_an_extension', `A new head must name generation ${generation}`)
+  }
   return only(await decide(view, [proposal]))?.head ?? null
 }
 

@@ -29,6 +29,8 @@ export interface Proposal {
   address: string
   /** A new version. Without one, the round only completes whatever is under way. */
   next?: Head
+  /** Lets `next` skip versions, if the decided one has this hash. For those that a restore lost. */
+  over?: string | null
   /** Called with the decided version that `next` follows, just before it is proposed. */
   admit?: (current: Head | null) => Promise<void>
   /** Goes to subscribers if `next` is seen to be decided, which saves each of them a read. */
@@ -95,8 +97,8 @@ async function runRound(view: View, attempts: Attempt[], thorough: boolean): Pro
 
   const extending: [Attempt, Head][] = []
   for (const [attempt, current] of known) {
-    const { next, admit } = attempt
-    if (next && follows(next, current?.head ?? null)) {
+    const { next, over, admit } = attempt
+    if (next && (over === (current?.head.hash ?? null) || follows(next, current?.head ?? null))) {
       await admit?.(current?.head ?? null)
       extending.push([attempt, next])
     } else attempt.outcome = current

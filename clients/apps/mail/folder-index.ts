@@ -50,6 +50,24 @@ export const folderIndex: LogType<IndexState, IndexRecord> = {
   },
   save: (state) => state,
   load: (saved) => parse(IndexState, saved, 'the list of folders'),
+  afterRestore: {
+    async mend({ held, putBack }) {
+      return ({ state }) => (putBack ? lostFolders(held, state).map((record) => ({ record })) : [])
+    },
+  },
+}
+
+/** Folders are only ever brought back: one that was deleted may hold the last copy of some mail. */
+function lostFolders(held: IndexState, { folders }: IndexState): IndexRecord[] {
+  const lost = held.folders.filter(({ id }) => !folders.some((folder) => folder.id === id))
+  return lost.flatMap(({ id, name: old }): IndexRecord[] => {
+    const isTaken = folders.some((folder) => folder.name === old)
+    const name = isTaken ? `${old} (${id.slice(0, 6)})` : old
+    return [
+      { type: 'create', id, name, uidValidity: held.lastValidity },
+      { type: 'subscribe', name, subscribed: held.subscriptions.includes(old) },
+    ]
+  })
 }
 
 export function standardId(name: string): string | undefined {

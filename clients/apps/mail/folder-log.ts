@@ -10,6 +10,8 @@ import { claimedWireSize, Manifest } from './manifest.ts'
 import { Summary, wireSizeOf } from './mime/index.ts'
 
 const REMEMBERED_CHANGES = 4096
+/** Takes the first change after a restore past all those that were lost. */
+const MOD_SEQ_LEAP = 1_000_000_000
 
 export const NewEntry = v.object({
   manifest: Manifest,
@@ -58,6 +60,7 @@ const FolderRecord = v.variant('type', [
   v.object({ type: v.literal('remove'), uids: v.array(Count) }),
   v.object({ type: v.literal('merge'), sent: Count, copy: Count }),
   v.object({ type: v.literal('validity'), uidValidity: Count }),
+  v.object({ type: v.literal('skip'), generation: Count, uidNext: Count }),
   v.object({ type: v.literal('close') }),
 ])
 export type FolderRecord = v.InferOutput<typeof FolderRecord>
@@ -71,6 +74,8 @@ export interface FolderState {
   entries: Map<number, Entry>
   /** The folder has been deleted, so mail that was put in it would be lost. */
   closed?: boolean
+  /** The last restore that the folder has made up for, and where that had left it. */
+  restored?: { generation: number; uidNext: number }
   /** Only INBOX has any, and only until the device that took them in has passed them on. */
   unsorted: Unsorted[]
   /** The UID of each entry that has an origin. */
@@ -84,6 +89,7 @@ const Saved = v.object({
   uidNext: Count,
   modSeq: Count,
   closed: v.optional(v.boolean()),
+  restored: v.optional(v.object({ generation: Count, uidNext: Count })),
   unsorted: v.optional(v.array(Unsorted)),
 })
 
@@ -170,6 +176,14 @@ function apply(state: FolderState, record: FolderRecord): number[] {
     case 'close':
       state.closed = true
       return remove(state, [...state.entries.keys()])
+    case 'skip':
+      if (state.restored?.generation !== record.generation) {
+        state.restored = { generation: record.generation, uidNext: state.uidNext }
+        state.modSeq += MOD_SEQ_LEAP
+        state.changes.length = 0
+      }
+      state.uidNext = Math.max(state.uidNext, record.uidNext)
+      return []
     case 'validity':
       state.uidValidity = record.uidValidity
       return []

@@ -22,6 +22,7 @@ import {
   folderLog,
   type NewEntry,
 } from './folder-log.ts'
+import { folderAfterRestore } from './folder-restore.ts'
 import { assemble } from './manifest.ts'
 import { type Message, messageOf } from './message.ts'
 
@@ -45,7 +46,10 @@ export class Folder {
     // A name that is given to someone new must not look, to a mail program, like the old mailbox.
     const generation = Number(ringpost.account.split('#')[1])
     this.id = id
-    this.log = ringpost.log(`mail/folder/${id}`, folderLog(generation))
+    this.log = ringpost.log(`mail/folder/${id}`, {
+      ...folderLog(generation),
+      afterRestore: folderAfterRestore,
+    })
     this.#ringpost = ringpost
   }
 

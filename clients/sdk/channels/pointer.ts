@@ -34,12 +34,14 @@ export interface PointerWrite extends Graph {
   operation: string
 }
 
+const UNREAD: PointerState = { ...EMPTY, head: null, closed: false }
+
 /** The head of one channel: a signed, sequenced pointer to its root chunk. */
 export class ChannelPointer {
   readonly locator: Locator
   readonly chunks: ChunkReader
-  /** The newest version that has been seen. It never goes back. */
-  state: PointerState = { ...EMPTY, head: null, closed: false }
+  /** The newest version that has been seen. Only a restore takes it back. */
+  state = UNREAD
   readonly #session: Session
   readonly #access: LogAccess
 
@@ -56,7 +58,8 @@ export class ChannelPointer {
     const known = this.state.head
     // A first read may be after some other part than the one that changed last.
     const query = { ...this.locator, known, withChunks: known !== null }
-    const { head, chunks = [] } = only(await this.#session.heads.read([query]))
+    const { head, lost, chunks = [] } = only(await this.#session.heads.read([query]))
+    if (lost && head !== 'unchanged') this.state = UNREAD
     // Filed under their own hashes, so wrong ones are never found.
     for (const block of chunks.slice(0, FRESH_CHUNKS)) this.chunks.keep(await hash(block), block)
     if (head && head !== 'unchanged') await this.#follow(head)

@@ -1,8 +1,10 @@
 import * as v from 'valibot'
-import { readGrant } from '#shared/grant'
+import { only } from '#shared/collections'
+import { type Grant, readGrant, revocationOf } from '#shared/grant'
 import { parse } from '#shared/schema'
 import type { Log } from '../log/log.ts'
 import type { LogType } from '../log/projection.ts'
+import type { AfterRestore } from '../rollback/after-restore.ts'
 import type { Session } from '../session.ts'
 import { GuestKeys } from './guest.ts'
 
@@ -28,6 +30,35 @@ const grantLogType: LogType<Map<string, Issued>, GrantRecord> = {
 }
 
 /** The giver's own note of its grants, by id. The edge needs none, but handing out keys does. */
-export function grantLog({ logs }: Session): Log<Map<string, Issued>, GrantRecord> {
-  return logs.open('sdk/grants', grantLogType)
+export function grantLog(session: Session): Log<Map<string, Issued>, GrantRecord> {
+  return session.logs.open('sdk/grants', {
+    ...grantLogType,
+    afterRestore: { mend: mendFor(session) },
+  })
+}
+
+export async function revokeGrant({ heads }: Session, grant: Grant): Promise<void> {
+  await heads.remember(
+    (await heads.write({ locator: revocationOf(grant), base: null, content: null })).head,
+  )
+}
+
+/** Whatever the user chose, a grant that this device saw revoked is revoked again. */
+function mendFor(session: Session): AfterRestore<Map<string, Issued>, GrantRecord>['mend'] {
+  return async ({ held, putBack }, now) => {
+    const records: GrantRecord[] = []
+    for (const [id, issued] of now.state) {
+      const grant = readGrant(issued.grant)
+      const { head, lost } = only(await session.heads.read([revocationOf(grant)]))
+      if (lost) await revokeGrant(session, grant)
+      if (lost || head) records.push({ type: 'revoke', id })
+    }
+    for (const [id, issued] of putBack ? held : [])
+      if (!now.state.has(id)) records.push({ type: 'issue', issued })
+    const isDone = (record: GrantRecord, state: Map<string, Issued>): boolean =>
+      record.type === 'revoke'
+        ? !state.has(record.id)
+        : state.has(readGrant(record.issued.grant).id)
+    return ({ state }) => records.filter((it) => !isDone(it, state)).map((record) => ({ record }))
+  }
 }

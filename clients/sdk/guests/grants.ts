@@ -2,13 +2,13 @@ import * as v from 'valibot'
 import type { Usage } from '#shared/api/usage'
 import { hasDevice } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
-import { covers, type Grant, Operation, readGrant, revocationOf } from '#shared/grant'
+import { covers, type Grant, Operation, readGrant } from '#shared/grant'
 import { DAY } from '#shared/limits'
 import { fullName, nameOf } from '#shared/names'
 import { NO_QUOTA, Quota } from '#shared/quota'
 import { Count, parse } from '#shared/schema'
 import type { Session } from '../session.ts'
-import { grantLog, type Issued } from './grant-log.ts'
+import { grantLog, type Issued, revokeGrant } from './grant-log.ts'
 import { signGrant } from './guest.ts'
 
 export type GuestOperation = Exclude<Operation, 'link'>
@@ -103,12 +103,6 @@ export class Grants {
     if (/^[a-z0-9._-]{0,64}$/.test(start)) return `${owner}/${start}`
     throw new RingpostError('malformed', `${JSON.stringify(typed)} is not the start of a name`)
   }
-}
-
-export async function revokeGrant({ heads }: Session, grant: Grant): Promise<void> {
-  await heads.remember(
-    (await heads.write({ locator: revocationOf(grant), base: null, content: null })).head,
-  )
 }
 
 function infoOf({ grant, title }: Issued): GrantInfo {

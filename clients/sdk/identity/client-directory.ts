@@ -20,7 +20,8 @@ export function clientDirectory(authority: string, heads: Heads, blocks: Blocks)
     },
     blocks: (pointers) => blocks.get(pointers),
     now: () => Date.now(),
-    verified: (ledger) => heads.remember(ledger.head, ledger.end),
+    verified: (ledger) =>
+      heads.pins.remember(ledger.head, ledger.end, () => heads.generations.entries.keep(ledger)),
     hindsight: new Hindsight(ENTRIES_KEPT),
   }
   return new Directory(authority, source, new Recent(ENTRIES_KEPT))

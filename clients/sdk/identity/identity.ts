@@ -89,6 +89,14 @@ export class Identity implements Owner, Self {
     return person
   }
 
+  /** For an entry that a restore has taken down another path, with other versions and keys. */
+  async startAfresh(directory: Directory): Promise<void> {
+    this.#known = { version: 0, keyring: { seeds: [], secret: null } }
+    this.#openers.clear()
+    await this.#vault.set(STORAGE_KEY, this.#known)
+    await this.refresh(directory, 0)
+  }
+
   /** The seed of a user key, looking for newer ones if need be. */
   async seed(directory: Directory, index: number): Promise<Uint8Array> {
     if (index >= this.keyring.seeds.length) await this.refresh(directory, 0)

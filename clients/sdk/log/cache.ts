@@ -40,11 +40,14 @@ export class LogCache<State, Record> {
     this.seenEmpty = (await this.#vault.get(`${this.#prefix}empty`, v.object({}))) !== undefined
     await this.#loadCheckpoint()
     // Other processes write here too, so segments may overlap or leave gaps.
-    for (const key of await this.#segmentKeys()) {
-      for (const { frame, end } of (await this.#vault.get(key, Segment))?.steps ?? []) {
-        if (end.count === projection.position.count + 1) projection.apply(frame, end)
-      }
-    }
+    for await (const { frame, end } of this.steps())
+      if (end.count === projection.position.count + 1) projection.apply(frame, end)
+  }
+
+  /** The frames since the checkpoint. */
+  async *steps(): AsyncGenerator<Step> {
+    for (const key of await this.#segmentKeys())
+      yield* (await this.#vault.get(key, Segment))?.steps ?? []
   }
 
   async recordEmpty(): Promise<void> {

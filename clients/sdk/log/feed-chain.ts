@@ -7,6 +7,7 @@ import { EMPTY_LOG, extendLog, LogShape, Position, START } from '#shared/log'
 import { Recent } from '#shared/recent'
 import { parse } from '#shared/schema'
 import { describe, forked, type Seen, tampering } from '../heads.ts'
+import { Divergence } from '../pins.ts'
 import type { Session } from '../session.ts'
 import type { LogAccess } from './frames.ts'
 import { type Link, linksBetween } from './links.ts'
@@ -58,19 +59,47 @@ export class FeedChain {
     return this.readAt > -Infinity && this.#announced.length === 0
   }
 
+  /** A feed that a restore took back is read afresh. There is no cache to put anything back from. */
   async catchUp(): Promise<void> {
+    const { heads, vault } = this.#session
+    try {
+      await this.#read()
+    } catch (error) {
+      if (!(await heads.pins.excuse(this.#locator, error)).binding) {
+        for (const key of Object.values(this.#keys)) await vault.delete(key)
+        await heads.pins.forget(this.#locator)
+      }
+      this.#head = null
+      this.#log = EMPTY_LOG
+      this.#announced = []
+      this.#untraced = []
+      this.#oldest = undefined
+      await this.#read()
+    }
+  }
+
+  /** One compare-and-set at `end`. Win or lose, the chain then stands at the newest head. */
+  write(links: Link[]): Promise<boolean> {
+    return this.#write(links).catch(async (error: unknown) => {
+      if (!(error instanceof Divergence) || !this.#session.heads.generations.restore) throw error
+      await this.catchUp()
+      return false
+    })
+  }
+
+  async #read(): Promise<void> {
     const askedAt = Date.now()
     // Loaded first: what another process sees while we wait may rightly be newer than our answer.
     const pins = await this.#pins()
     const [reading] = await this.#session.heads.read([{ ...this.#locator, known: this.#head }])
+    if (reading?.lost) throw forked(this.#locator)
     if (reading?.head === 'unchanged' || !reading?.head) {
       if (pins.some(({ count }) => count > this.#log.count)) throw forked(this.#locator)
     } else await this.#follow(reading.head, reading.seen, pins)
     this.readAt = askedAt
   }
 
-  /** One compare-and-set at `end`. Win or lose, the chain then stands at the newest head. */
-  async write(links: Link[]): Promise<boolean> {
+  async #write(links: Link[]): Promise<boolean> {
     const { heads } = this.#session
     const askedAt = Date.now()
     const pins = await this.#pins()
@@ -115,7 +144,10 @@ export class FeedChain {
     const isOpen = (it: Position): boolean => it.count >= last.count || this.#untraced.includes(it)
     const pins = [...saved.filter(isOpen), last].filter(({ count }) => count > 0)
     if (pins.some(({ count }) => count > log.count)) throw forked(this.#locator)
-    const near = pins.filter(({ count }) => count >= log.count - TRACED_FRAMES)
+    // Once this head is remembered, a restore no longer excuses a fork, so any must be found now.
+    const traced =
+      seen && seen.era < this.#session.heads.generations.current ? Infinity : TRACED_FRAMES
+    const near = pins.filter(({ count }) => count >= log.count - traced)
     await this.#checked(log, Math.min(...near.map(({ count }) => count)), log.count, pins)
     if (pins.some((it) => it.count === log.count && it.chain !== log.chain))
       throw forked(this.#locator)

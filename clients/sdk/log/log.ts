@@ -5,6 +5,9 @@ import { addressOf, type Locator } from '#shared/head'
 import { checkLimit, limits } from '#shared/limits'
 import { advance, EMPTY_LOG, extendLog } from '#shared/log'
 import { Id, parse } from '#shared/schema'
+import { Outdated } from '../heads.ts'
+import { Divergence, forked } from '../pins.ts'
+import { discardAside, planMending, setAside } from '../rollback/salvage.ts'
 import type { Session } from '../session.ts'
 import type { Store } from '../store/store.ts'
 import { backOff, sleep, Turns } from '../waiting.ts'
@@ -22,8 +25,11 @@ const BYTES_PER_WRITE = 6 * limits.frameBytes
 /** An append-only list of encrypted, signed records, and the state that they add up to. */
 export class Log<State, Record> {
   readonly locator: Locator
-  readonly #parts: LogParts<State, Record>
-  readonly #follower: Follower<State, Record>
+  #parts: LogParts<State, Record>
+  #follower: Follower<State, Record>
+  /** The generation in which it was last looked whether anything is left to mend. */
+  #mendedIn = 0
+  readonly #newParts: () => LogParts<State, Record>
   readonly #turns = new Turns()
 
   constructor(
@@ -35,9 +41,12 @@ export class Log<State, Record> {
   ) {
     const { authority } = session
     const scope = { label: 'record', authority, address: addressOf(authority, locator) }
-    const snapshots = new Snapshots(session, store, access, scope)
     this.locator = locator
-    this.#parts = { session, locator, scope, access, snapshots, projection: new Projection(type) }
+    this.#newParts = () => {
+      const snapshots = new Snapshots(session, store, access, scope)
+      return { session, locator, scope, access, snapshots, projection: new Projection(type) }
+    }
+    this.#parts = this.#newParts()
     this.#follower = new Follower(this.#parts)
   }
 
@@ -72,12 +81,13 @@ export class Log<State, Record> {
 
   /** Yields the state now, and again after each change on any device. It outlasts outages. */
   watch({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<State> {
-    const { session, locator, projection } = this.#parts
-    let shown: number | undefined
+    const { session, locator } = this.#parts
+    let shown: string | undefined
     return session.live.follow(locator, signal, async () => {
       await this.read()
-      if (shown === projection.position.count) return []
-      shown = projection.position.count
+      const { chain } = this.#parts.projection.position
+      if (shown === chain) return []
+      shown = chain
       return [this.state]
     })
   }
@@ -137,9 +147,40 @@ export class Log<State, Record> {
   }
 
   async #catchUp(): Promise<void> {
+    try {
+      await this.#follow()
+    } catch (error) {
+      await setAside(this.#parts, error)
+      this.#parts = this.#newParts()
+      this.#follower = new Follower(this.#parts)
+      this.#mendedIn = 0
+      await this.#follow()
+    }
+    const { current } = this.#parts.session.heads.generations
+    if (this.#mendedIn === current) return
+    await this.#mend()
+    this.#mendedIn = current
+  }
+
+  /** Makes up for the records that a restore lost, if this device has set any aside. */
+  async #mend(): Promise<void> {
+    const { head = null } = this.#follower
+    const plan = await planMending(this.#parts, this, head, (it, id) => this.#encode(it, id))
+    if (!plan) return
+    await this.#parts.access.recheck?.()
+    for (let races = 0; races < MAX_RACES; ) {
+      const [records] = inGroups(plan(), { weight: BYTES_PER_WRITE, weigh })
+      if (!records) return discardAside(this.#parts)
+      if (!(await this.#write(records))) await sleep(backOff(++races, 2, 200))
+    }
+    throw tooManyWriters()
+  }
+
+  async #follow(): Promise<void> {
     const { session, locator } = this.#parts
     await this.#follower.loadCache()
     const [reading] = await session.heads.read([{ ...locator, known: this.#follower.head }])
+    if (reading?.lost) throw forked(locator)
     if (reading && reading.head !== 'unchanged')
       await this.#follower.follow(reading.head, reading.seen)
   }
@@ -151,17 +192,36 @@ export class Log<State, Record> {
     for (let races = 0; races < MAX_RACES; races++) {
       // A write proves that the state was current. Writing nothing, or refusing, needs a read.
       const records = current ? decide() : attempt(decide)
-      if (records.length > 0 && (await this.#write(records))) return
+      if (records.length > 0 && (await this.#tryWrite(records))) return
       if (records.length === 0 && current) return
       if (races > 1) await sleep(backOff(races, 2, 200))
       if (records.length === 0 || races > 1) await this.#catchUp()
       current = true
     }
-    throw new RingpostError('unavailable', 'Too many devices are writing to one log. Try again')
+    throw tooManyWriters()
+  }
+
+  /** False also if a restore calls for something else first, after which the records may differ. */
+  async #tryWrite(records: EncodedRecord[]): Promise<boolean> {
+    const { session, projection } = this.#parts
+    const { current } = session.heads.generations
+    const first =
+      (current > 0 && projection.type.afterRestore?.beforeWrite?.(this.state, current)) || []
+    try {
+      if (first.length === 0) return await this.#write(records, current)
+      await this.#write(
+        first.map((record) => this.#encode(record)),
+        current,
+      )
+    } catch (error) {
+      if (!(error instanceof Outdated || (error instanceof Divergence && current > 0))) throw error
+      await this.#catchUp()
+    }
+    return false
   }
 
   /** One compare-and-set. Win or lose, the projection then stands at the newest head. */
-  async #write(records: EncodedRecord[]): Promise<boolean> {
+  async #write(records: EncodedRecord[], generation?: number): Promise<boolean> {
     const { session, locator, snapshots, projection } = this.#parts
     const base = this.#follower.head ?? null
     const before = base
@@ -173,9 +233,10 @@ export class Log<State, Record> {
     const snapshot = await snapshots.next(before)
     const content = { ...(await extendLog(before, frames)).log, snapshot }
 
-    const writing = session.heads.write({ locator, base, content, frames })
+    const writing = session.heads.write({ locator, base, content, frames, generation })
     await Promise.allSettled([writing, snapshots.tend(projection, before.snapshot, snapshot)])
-    const { won, head, seen } = await writing
+    const { won, head, seen, lost } = await writing
+    if (lost) throw forked(locator)
     if (won && head.n === (base?.n ?? 0) + 1) await this.#follower.followOwn(head, steps)
     else await this.#follower.follow(head, seen)
     return won
@@ -206,6 +267,10 @@ export class Log<State, Record> {
 /** With its id and the CBOR around it. */
 function weigh({ id, value }: EncodedRecord): number {
   return value.length + (id ? 52 : 12)
+}
+
+function tooManyWriters(): RingpostError {
+  return new RingpostError('unavailable', 'Too many devices are writing to one log. Try again')
 }
 
 function attempt(decide: () => EncodedRecord[]): EncodedRecord[] {

@@ -4,6 +4,7 @@ import { inGroups } from '#shared/collections'
 import { messageOf, RingpostError } from '#shared/errors'
 import { Position, START } from '#shared/log'
 import { Count, Id, parse, type Schema } from '#shared/schema'
+import type { AfterRestore } from '../rollback/after-restore.ts'
 import { authorOf, type Frame } from './frames.ts'
 import type { Pieces } from './pieces.ts'
 import { tighten } from './tighten.ts'
@@ -34,6 +35,8 @@ export interface LogType<State, Record> {
   load(saved: unknown): State
   /** For a state that grows large: the items that make it so, which `save` then leaves out. */
   bulk?: Bulk<State>
+  /** Without it, putting back appends the account's lost records again, as they were. */
+  afterRestore?: AfterRestore<State, Record>
 }
 
 /** Items are saved and loaded a few at a time, so that memory never holds the state twice. */

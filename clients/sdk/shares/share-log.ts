@@ -27,6 +27,8 @@ interface ShareState {
   keys: Issue[][]
 }
 
+const NO_RECORDS: ShareState = { position: START, policy: null, ownerVersion: 0, keys: [] }
+
 /** The verified records of one share. */
 export class ShareLog {
   readonly locator: Locator
@@ -35,7 +37,7 @@ export class ShareLog {
   readonly #session: Session
   readonly #turns = new Turns()
   #head: Head | null = null
-  #state: ShareState = { position: START, policy: null, ownerVersion: 0, keys: [] }
+  #state = NO_RECORDS
 
   constructor(session: Session, locator: Locator) {
     this.#session = session
@@ -109,7 +111,21 @@ export class ShareLog {
     })
   }
 
+  /** After a restore, the records are read again from the start. */
   async #follow(head: Head | null, seen: Seen | undefined): Promise<void> {
+    const { heads } = this.#session
+    try {
+      if (!head && this.#head) throw forked(this.locator)
+      await this.#extend(head, seen)
+    } catch (error) {
+      const { binding } = await heads.pins.excuse(this.locator, error)
+      this.#head = null
+      this.#state = NO_RECORDS
+      await this.#extend(head, binding ? seen : undefined)
+    }
+  }
+
+  async #extend(head: Head | null, seen: Seen | undefined): Promise<void> {
     const { locator } = this
     const { blocks, heads } = this.#session
     if (!head) return

@@ -115,6 +115,6 @@ function mayUse(share: Locator, call: Call): Promise<boolean> {
   )
 }
 
-function indexOf(authority: string, accountOrDomain: string): string {
+export function indexOf(authority: string, accountOrDomain: string): string {
   return labelledHash('index', authority, accountOrDomain)
 }

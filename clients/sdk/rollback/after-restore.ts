@@ -1,0 +1,34 @@
+import type { Holding } from '../store/store.ts'
+
+/** What an application does when a restore has taken its log back to an older state. */
+export interface AfterRestore<State, Record> {
+  /**
+   * Asked before each write to a ring that has been restored, even if this device lost nothing:
+   * another may have. What it returns is appended first.
+   */
+  beforeWrite?(state: State, generation: number): Record[]
+  /** Called when this device has seen records that the log has lost. It may be called again. */
+  mend(loss: Loss<State>, now: LogView<State>): Promise<Mending<State, Record>>
+}
+
+/** Asked again after each write, until it returns nothing. A record's `id` is as in `appendOnce`. */
+export type Mending<State, Record> = (now: LogView<State>) => { id?: string; record: Record }[]
+
+export interface LogView<State> {
+  readonly state: State
+  has(id: string): boolean
+}
+
+export interface Loss<State> {
+  generation: number
+  /** Whether the user wants the newer data put back. */
+  putBack: boolean
+  /** The state that this device had in its cache. */
+  held: State
+  /** Whether that is the last state that it saw. */
+  complete: boolean
+  /** Takes a hold again, uploading from the cache. False if some data is in neither place. */
+  keep(holding: Holding): Promise<boolean>
+  /** Tells the user of something that could not be put back. */
+  warn(message: string): void
+}
