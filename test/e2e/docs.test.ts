@@ -8,6 +8,7 @@ import { join } from 'node:path'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import * as calendar from '#calendar'
+import * as chat from '#chat'
 import * as mail from '#mail'
 import * as news from '#news'
 import * as sdk from '#sdk'
@@ -20,6 +21,7 @@ const AsyncFunction = (async () => undefined).constructor
 const packages = {
   ringpost: sdk,
   'ringpost/calendar': calendar,
+  'ringpost/chat': chat,
   'ringpost/mail': mail,
   'ringpost/news': news,
   'ringpost/yjs': yjs,

@@ -27,17 +27,20 @@ describe.each([
   })
 })
 
-test.each(['#sdk', '#mail'])('%s bundles for a browser with no Node import', async (entry) => {
-  const { metafile, outputFiles } = await build({
-    stdin: { contents: `export * from '${entry}'`, resolveDir: import.meta.dirname },
-    bundle: true,
-    write: false,
-    metafile: true,
-    platform: 'browser',
-    format: 'esm',
-    logLevel: 'silent',
-  })
-  expect(Object.keys(metafile.inputs)).toContainEqual(expect.stringMatching(/sdk\/ringpost\.ts$/))
-  expect(Object.values(metafile.outputs).flatMap(({ imports }) => imports)).toEqual([])
-  expect(outputFiles[0].text).not.toMatch(/["']node:\w+/)
-})
+test.each(['#sdk', '#mail', '#chat'])(
+  '%s bundles for a browser with no Node import',
+  async (entry) => {
+    const { metafile, outputFiles } = await build({
+      stdin: { contents: `export * from '${entry}'`, resolveDir: import.meta.dirname },
+      bundle: true,
+      write: false,
+      metafile: true,
+      platform: 'browser',
+      format: 'esm',
+      logLevel: 'silent',
+    })
+    expect(Object.keys(metafile.inputs)).toContainEqual(expect.stringMatching(/sdk\/ringpost\.ts$/))
+    expect(Object.values(metafile.outputs).flatMap(({ imports }) => imports)).toEqual([])
+    expect(outputFiles[0].text).not.toMatch(/["']node:\w+/)
+  },
+)
