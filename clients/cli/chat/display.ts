@@ -42,12 +42,12 @@ export function messageText(message: Message): string {
   return [heading.join('  '), ...linesOf(message).map((line) => `    ${line}`)].join('\n')
 }
 
-export function summaryTable(summaries: Summary[]): string {
+export function summaryTable(summaries: Summary[], show = (name: string) => name): string {
   const rows = summaries.map(({ address, unread, last, problem }) => [
-    address,
+    show(address),
     unreadText(unread),
     last ? formatTime(last.time) : '',
-    problem ?? (last ? `${last.sender}: ${preview(last)}` : ''),
+    problem ?? (last ? `${show(last.sender)}: ${preview(last)}` : ''),
   ])
   return rows.length > 0 ? table([['CONVERSATION', 'UNREAD', 'LAST', 'MESSAGE'], ...rows]) : ''
 }

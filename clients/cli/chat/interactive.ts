@@ -92,7 +92,7 @@ class Talk {
     if (line.trim() === '') return
     if (verb === 'quit') return this.#screen.close()
     if (verb === 'help') return this.#transcript.note(table(HELP))
-    if (verb === 'list') return this.#transcript.note(summaryTable(await this.#client.chat.list()))
+    if (verb === 'list') return this.#list()
     if (verb === 'open') return this.#open(rest || this.#visit?.address || '')
     if (!this.#visit) throw new UsageError('No conversation is open. Try /list and /open')
     if (verb !== undefined) return this.#actIn(this.#visit, verb, rest)
@@ -143,6 +143,11 @@ class Talk {
           `There is no /${verb}. See /help, or begin with // to send it as it is`,
         )
     }
+  }
+
+  async #list(): Promise<void> {
+    const short = (name: string): string => this.#transcript.short(name)
+    this.#transcript.note(summaryTable(await this.#client.chat.list(), short))
   }
 
   async #open(address: string): Promise<void> {

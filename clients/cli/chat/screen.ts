@@ -38,7 +38,7 @@ export class Screen {
     lines.on('line', (text) => {
       // What was typed comes back as a message, with its number.
       this.#erase(rows)
-      lines.prompt()
+      this.#redraw(() => undefined)
       events.line(text)
     })
     lines.on('SIGINT', () => lines.close())
@@ -55,17 +55,12 @@ export class Screen {
 
   /** The text must have been made printable. */
   print(text: string): void {
-    const rows = this.#closed ? 0 : this.#lines.getCursorPos().rows
-    this.#erase(rows)
-    // Readline goes back up by that many rows before it draws the line again.
-    process.stdout.write(`${text}\n${'\n'.repeat(rows)}`)
-    if (!this.#closed) this.#lines.prompt(true)
+    if (this.#closed) process.stdout.write(`${text}\n`)
+    else this.#redraw(() => process.stdout.write(`${text}\n`))
   }
 
   setPrompt(prompt: string): void {
-    if (this.#closed) return
-    this.#lines.setPrompt(prompt)
-    this.#lines.prompt(true)
+    if (!this.#closed) this.#redraw(() => this.#lines.setPrompt(prompt))
   }
 
   /** Puts text into an empty line, as if it had been typed. It must have been made printable. */
@@ -75,6 +70,13 @@ export class Screen {
 
   close(): void {
     if (!this.#closed) this.#lines.close()
+  }
+
+  #redraw(meanwhile: () => void): void {
+    this.#erase(this.#lines.getCursorPos().rows)
+    meanwhile()
+    // Readline would go up by its own count of rows, which is wrong after a paste in any case.
+    Object.assign(this.#lines, { prevRows: 0 }).prompt(true)
   }
 
   #erase(rowsAbove: number): void {
