@@ -1,4 +1,3 @@
-import { ed25519 } from '@noble/curves/ed25519.js'
 import { fromHex, unshared } from './bytes.ts'
 import { decodeVersioned } from './cbor.ts'
 import { RingpostError } from './errors.ts'
@@ -66,6 +65,7 @@ async function verifierFor(key: Uint8Array): Promise<Verifier> {
       crypto.subtle.verify('Ed25519', native, unshared(signature), unshared(input))
   } catch {
     // No WebCrypto, or one without Ed25519.
+    const { ed25519 } = await import('./ed25519.ts')
     return async (signature, input) => ed25519.verify(signature, input, key, { zip215: false })
   }
 }

@@ -4,6 +4,7 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync }
 import { dirname, join, relative, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
+import { narrowIndexes } from './narrow-indexes.js'
 
 const here = fileURLToPath(new URL('.', import.meta.url))
 
@@ -16,6 +17,7 @@ export async function bundleWeb() {
   const scripts = await bundle({
     entryPoints: ['main.tsx'],
     splitting: true,
+    plugins: [narrowIndexes],
     define: { PARSER_URL: JSON.stringify(`/${pathIn(parser, 'parser')}`) },
   })
   const fixed = filesIn('static').map((path) => [path, readFileSync(join(here, 'static', path))])

@@ -5,7 +5,6 @@ import { isTransient } from '#shared/errors'
 import { changeFlags, flagFrom } from './flags.ts'
 import type { Entry, FolderRecord, FolderState, NewEntry } from './folder-log.ts'
 import { type Put, storeMessage } from './manifest.ts'
-import { summarize } from './mime/index.ts'
 
 export interface Addition {
   flags?: string[]
@@ -47,12 +46,16 @@ export async function storeEntries(store: Store, messages: NewMessage[]): Promis
   return entries
 }
 
+let summarizing: Promise<typeof import('./mime/summarize.ts')> | undefined
+
 async function entryFor(message: NewMessage, hold: string, put: Put): Promise<NewEntry> {
   const { raw, flags = [], received = Date.now() } = message
+  // Loaded late, so that listing a folder needs no parser of addresses.
+  summarizing ??= import('./mime/summarize.ts')
   return {
     ...(await storeMessage(raw, put)),
     trace: '',
-    summary: await summarize(raw),
+    summary: await (await summarizing).summarize(raw),
     signer: null,
     recipients: [],
     received,

@@ -4,7 +4,7 @@ export type { PendingMail } from './delivery/tracker.ts'
 export { changeFlags, Flag, type FlagMode, flagFrom } from './flags.ts'
 export type { Addition, Folder } from './folder.ts'
 export { type FolderInfo, folderName } from './folder-index.ts'
-export type { Folders } from './folders.ts'
+export { Folders } from './folders.ts'
 export { Mail, type NewMail } from './mail.ts'
 export type { Message } from './message.ts'
 export {

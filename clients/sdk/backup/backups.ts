@@ -1,7 +1,11 @@
 import type { Session } from '../session.ts'
 import type { BackupInfo, BackupSource } from './format.ts'
-import { type RestoreOptions, restore, verify } from './restoring.ts'
-import { type BackupOptions, type BackupSink, save } from './saving.ts'
+import type { RestoreOptions } from './restoring.ts'
+import type { BackupOptions, BackupSink } from './saving.ts'
+
+// Loaded late: most clients, the web app among them, never make a backup.
+const saving = () => import('./saving.ts')
+const restoring = () => import('./restoring.ts')
 
 /** The whole ring, to and from a stream of ciphertext. Memory does not grow with its size. */
 export class Backups {
@@ -16,12 +20,12 @@ export class Backups {
    * stays in use. It needs the authority's key. If it fails, what was written is of no use.
    */
   async create(write: BackupSink, options: BackupOptions = {}): Promise<BackupInfo> {
-    return save(this.#session.withoutAccount(), write, options)
+    return (await saving()).save(this.#session.withoutAccount(), write, options)
   }
 
   /** Checks a backup, and those that it adds to, without the ring. Describes the newest. */
-  verify(sources: BackupSource[], options: RestoreOptions = {}): Promise<BackupInfo> {
-    return verify(this.#session.authority, sources, options)
+  async verify(sources: BackupSource[], options: RestoreOptions = {}): Promise<BackupInfo> {
+    return (await restoring()).verify(this.#session.authority, sources, options)
   }
 
   /**
@@ -32,6 +36,6 @@ export class Backups {
     sources: BackupSource[],
     options: RestoreOptions = {},
   ): Promise<BackupInfo & { generation: number }> {
-    return restore(this.#session.withoutAccount(), sources, options)
+    return (await restoring()).restore(this.#session.withoutAccount(), sources, options)
   }
 }

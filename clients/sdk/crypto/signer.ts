@@ -1,4 +1,4 @@
-import { ed25519 } from '@noble/curves/ed25519.js'
+import { base64urlnopad } from '@scure/base'
 import { concatBytes, fromHex, toHex, unshared } from '#shared/bytes'
 import { encodeVersioned } from '#shared/cbor'
 import { hash } from '#shared/hash'
@@ -8,6 +8,11 @@ import { type Scope, type Signed, signingInput } from '#shared/signature'
 const PKCS8_PREFIX = fromHex('302e020100300506032b657004220420')
 
 type Sign = (input: Uint8Array) => Promise<Uint8Array>
+
+interface Pair {
+  key: Uint8Array
+  sign: Sign
+}
 
 /** An Ed25519 key pair. */
 export class Signer {
@@ -21,7 +26,9 @@ export class Signer {
   }
 
   static async fromSeed(seed: Uint8Array): Promise<Signer> {
-    return new Signer(toHex(ed25519.getPublicKey(seed)), await fastestSign(seed))
+    // There may be no WebCrypto, or one without Ed25519.
+    const { key, sign } = await nativePair(seed).catch(() => libraryPair(seed))
+    return new Signer(toHex(key), sign)
   }
 
   async signBody(scope: Scope, body: object): Promise<Signed> {
@@ -30,14 +37,19 @@ export class Signer {
   }
 }
 
-async function fastestSign(seed: Uint8Array): Promise<Sign> {
-  try {
-    const pkcs8 = unshared(concatBytes([PKCS8_PREFIX, seed]))
-    const key = await crypto.subtle.importKey('pkcs8', pkcs8, 'Ed25519', false, ['sign'])
-    return async (input) =>
-      new Uint8Array(await crypto.subtle.sign('Ed25519', key, unshared(input)))
-  } catch {
-    // No WebCrypto, or one without Ed25519.
-    return async (input) => ed25519.sign(input, seed)
+async function nativePair(seed: Uint8Array): Promise<Pair> {
+  const { subtle } = crypto
+  const pkcs8 = unshared(concatBytes([PKCS8_PREFIX, seed]))
+  const secret = await subtle.importKey('pkcs8', pkcs8, 'Ed25519', true, ['sign'])
+  // Exporting is WebCrypto's one way from a private key to its public half.
+  const { x } = (await subtle.exportKey('jwk', secret)) as { x: string }
+  return {
+    key: base64urlnopad.decode(x),
+    sign: async (input) => new Uint8Array(await subtle.sign('Ed25519', secret, unshared(input))),
   }
+}
+
+async function libraryPair(seed: Uint8Array): Promise<Pair> {
+  const { ed25519 } = await import('#shared/ed25519')
+  return { key: ed25519.getPublicKey(seed), sign: async (input) => ed25519.sign(input, seed) }
 }

@@ -12,14 +12,16 @@ import type { Outbox } from '../outbox.ts'
 import type { Session } from '../session.ts'
 import type { Voice } from '../transport.ts'
 import { KeyPair } from './key-pair.ts'
-import { awaitDevice, linkExpired } from './linking.ts'
-import { entropyOf, phraseOf, recoveryKeys } from './phrase.ts'
 import { finishResigning, scheduleResigning } from './resigning.ts'
 import { rotation, wrap } from './user-keys.ts'
 
 const ID_DIGITS = 12
 const LINK_QUOTA = { bytes: 64 * 1024, writesPerMinute: 10 }
 const LINK_VALID_AT_MOST_MS = HOUR
+
+// Loaded late: both lead to the list of words, which a client seldom needs.
+const linking = () => import('./linking.ts')
+const phrases = () => import('./phrase.ts')
 
 const NEXT_PHRASE_KEY = 'next-phrase'
 const NextPhrase = v.object({ salt: Key })
@@ -67,6 +69,7 @@ export class Devices {
     const session = this.#session
     if (!(validFor > 0 && validFor <= LINK_VALID_AT_MOST_MS))
       throw new RingpostError('malformed', 'A link code can be valid for an hour at most')
+    const { awaitDevice, linkExpired } = await linking()
     const expires = session.connection.now() + validFor
     const { code, grant } = await signGrant(session, 'link', {
       prefix: '',
@@ -134,6 +137,7 @@ export class Devices {
    */
   async replacePhrase(current: string): Promise<string> {
     const { identity, vault, authority } = this.#session
+    const { entropyOf, phraseOf, recoveryKeys } = await phrases()
     // The new phrase takes both the old one and this salt, so it can be found again but not stolen.
     const next = (await vault.get(NEXT_PHRASE_KEY, NextPhrase)) ?? { salt: randomKey() }
     const scope = { label: 'next phrase', authority, address: identity.account }
@@ -174,6 +178,7 @@ export class Devices {
 
   async #phraseVoice(phrase: string): Promise<Voice> {
     const { authority, account } = this.#session.identity
+    const { entropyOf } = await phrases()
     const { signer } = await KeyPair.fromSeed('recovery', entropyOf(phrase), authority, account)
     return { signer, by: { key: signer.key } }
   }

@@ -1,12 +1,12 @@
 import { signal } from '@preact/signals'
-import { type FolderInfo, Mail } from '#mail'
+import { type FolderInfo, Folders } from '#mail'
 import { ringpost } from '../client.ts'
 import { keep, recall } from '../device/storage.ts'
 import type { IconName } from '../ui/icon.tsx'
 
 const CACHE_KEY = 'cache/web/folders'
 
-export const mail = new Mail(ringpost)
+export const folders = new Folders(ringpost)
 
 /** The folders that every account has, by id, in the order shown. */
 export const standardFolders = new Map<string, { name: string; icon: IconName }>([
@@ -34,7 +34,7 @@ export function titleOfFolder(id: string): string {
 
 export async function refreshFolders(): Promise<void> {
   if (ownFolders.peek().length === 0) ownFolders.value = (await recall(CACHE_KEY)) ?? []
-  ownFolders.value = (await mail.folders.list({ orCached: true }))
+  ownFolders.value = (await folders.list({ orCached: true }))
     .filter(({ id }) => !standardFolders.has(id))
     .sort((a, b) => a.name.localeCompare(b.name))
   await keep(CACHE_KEY, ownFolders.value)

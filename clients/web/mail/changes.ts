@@ -6,7 +6,7 @@ import { Bytes } from '#shared/schema'
 import { reportBackground, ringpost } from '../client.ts'
 import { counted } from '../format.ts'
 import { flushOutbox, jobTitles, outbox, outboxChanged } from '../shell/outbox.ts'
-import { mail, titleOfFolder } from './account.ts'
+import { folders, titleOfFolder } from './account.ts'
 
 const KIND = 'mail change'
 
@@ -27,7 +27,7 @@ export const writes = new EventTarget()
 const arrivals = new Map<string, number[]>()
 
 const jobs = ringpost.outbox.define(KIND, Change, async (change, { id }) => {
-  const folder = mail.folders.withId(change.folder)
+  const folder = folders.withId(change.folder)
   if (change.type === 'draft')
     await folder.addAll([{ id, raw: change.raw, flags: ['\\Seen', '\\Draft'] }])
   if ('flag' in change)
@@ -35,7 +35,7 @@ const jobs = ringpost.outbox.define(KIND, Change, async (change, { id }) => {
   else if (change.type === 'move') {
     const { entries } = await folder.log.read()
     const present = change.uids.filter((uid) => entries.has(uid))
-    arrivals.set(id, await folder.move(present, mail.folders.withId(change.to)))
+    arrivals.set(id, await folder.move(present, folders.withId(change.to)))
     writes.dispatchEvent(new CustomEvent('written', { detail: change.to }))
   } else await folder.deleteIfPresent(change.uids)
   writes.dispatchEvent(new CustomEvent('written', { detail: change.folder }))

@@ -7,7 +7,7 @@ import { Field } from '../ui/form.tsx'
 import { Icon } from '../ui/icon.tsx'
 import { Menu } from '../ui/menu.tsx'
 import { NavLink } from '../ui/panes.tsx'
-import { allFolders, mail, ownFolders, refreshFolders, standardFolders } from './account.ts'
+import { allFolders, folders, ownFolders, refreshFolders, standardFolders } from './account.ts'
 import { setFlag } from './actions.ts'
 import { viewOf } from './folder-view.ts'
 import { query } from './listing.ts'
@@ -81,7 +81,7 @@ function askToCreate(): void {
     title: 'New folder',
     body: <Field label="Name" name="name" hint={NESTING} />,
     action: 'Create',
-    run: (value) => mail.folders.create(value('name')).then(refreshFolders),
+    run: (value) => folders.create(value('name')).then(refreshFolders),
   })
 }
 
@@ -90,7 +90,7 @@ function askToRename(name: string): void {
     title: 'Rename folder',
     body: <Field label="Name" name="name" initial={name} hint={NESTING} />,
     action: 'Rename',
-    run: (value) => mail.folders.rename(name, value('name')).then(refreshFolders),
+    run: (value) => folders.rename(name, value('name')).then(refreshFolders),
   })
 }
 
@@ -101,7 +101,7 @@ function askToDelete(name: string): void {
     action: 'Delete',
     danger: true,
     async run() {
-      await mail.folders.delete(name)
+      await folders.delete(name)
       go(['mail'], { replace: true })
       await refreshFolders()
     },

@@ -2,7 +2,7 @@ import { computed, signal } from '@preact/signals'
 import type { Folder, Message } from '#mail'
 import { reportBackground } from '../client.ts'
 import { keep, recall } from '../device/storage.ts'
-import { mail } from './account.ts'
+import { folders } from './account.ts'
 import { withWaitingChanges, writes } from './changes.ts'
 import { isUnread, type Thread, threadsOf } from './threads.ts'
 
@@ -32,7 +32,7 @@ export class FolderView {
   readonly unread = computed(() => this.messages.value?.filter(isUnread).length ?? 0)
 
   constructor(id: string) {
-    this.folder = mail.folders.withId(id)
+    this.folder = folders.withId(id)
   }
 
   /** From this device if it can, and otherwise from the ring. A failure goes to `error`. */
@@ -86,7 +86,7 @@ writes.addEventListener('written', (event) =>
 )
 
 /** A hidden tab is never painted, so there it does not wait. */
-function painted(): Promise<void> {
+export function painted(): Promise<void> {
   return new Promise((resolve) => {
     requestAnimationFrame(() => setTimeout(resolve))
     setTimeout(resolve, document.hidden ? 0 : 200)

@@ -19,11 +19,11 @@ export async function* search(typed: string, signal: AbortSignal): AsyncGenerato
   await new Promise((resolve) => setTimeout(resolve, PAUSE_MS))
   const { criterion, withAttachments, folder } = parseQuery(typed)
   const searching = new FolderSearch(ringpost.store, criterion)
-  const folders = allFolders().filter(({ id, name }) =>
+  const scope = allFolders().filter(({ id, name }) =>
     folder ? name.toLowerCase() === folder : id !== 'junk' && id !== 'trash',
   )
   let found: Found = { uids: [], unsearched: 0, done: false }
-  for (const { id } of folders) {
+  for (const { id } of scope) {
     signal.throwIfAborted()
     const view = viewOf(id)
     await view.load()

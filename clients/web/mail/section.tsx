@@ -1,6 +1,7 @@
 import { effect } from '@preact/signals'
 import { useEffect } from 'preact/hooks'
 import * as v from 'valibot'
+import type { Mail } from '#mail'
 import { reportBackground } from '../client.ts'
 import { storage } from '../device/storage.ts'
 import { go } from '../router.ts'
@@ -12,12 +13,13 @@ import { lazy } from '../ui/lazy.tsx'
 import { PaneHeader, SplitPanes } from '../ui/panes.tsx'
 import { useShortcuts } from '../ui/shortcuts.ts'
 import { Empty, Loading } from '../ui/states.tsx'
-import { mail, refreshFolders } from './account.ts'
+import { refreshFolders } from './account.ts'
 import { composing, newDraft, UNFINISHED } from './compose/draft.ts'
 import { FolderNav } from './folder-nav.tsx'
-import { viewOf } from './folder-view.ts'
+import { painted, viewOf } from './folder-view.ts'
 import { query, useListing } from './listing.ts'
 import { prefetch } from './prefetch.ts'
+import { checkSetAside } from './set-aside.tsx'
 import { ThreadList } from './thread-list.tsx'
 import { threadKey } from './threads.ts'
 
@@ -36,17 +38,18 @@ export async function start(): Promise<void> {
   effect(() => setBadge('mail', viewOf('inbox').unread.value))
   for (const id of ALWAYS_FOLLOWED) void viewOf(id).follow()
   effect(() => void prefetch(viewOf('inbox')))
-  takeInMail().catch(reportBackground)
   const refresh = () => refreshFolders().catch(reportBackground)
   addEventListener('focus', refresh)
   void refresh()
   if ((await storage.list(UNFINISHED)).length > 0)
     await (await import('./compose/unfinished.ts')).resumeUnfinished()
+  await viewOf('inbox').load()
+  await painted()
+  takeIn((await import('./post.ts')).mail).catch(reportBackground)
 }
 
-async function takeInMail(): Promise<void> {
-  const inbox = viewOf('inbox')
-  await inbox.load()
+async function takeIn(mail: Mail): Promise<void> {
+  checkSetAside(mail).catch(reportBackground)
   // What arrives is shown by following the folder, like a change from any other device.
   for await (const _ of mail.watch());
 }

@@ -1,18 +1,29 @@
+import { signal } from '@preact/signals'
+import type { Mail } from '#mail'
+import type { SetAside } from '#sdk'
 import { counted } from '../format.ts'
 import { Button } from '../ui/button.tsx'
-import { useLoad } from '../ui/hooks.ts'
 import { Notice } from '../ui/states.tsx'
 import { attempt } from '../ui/toasts.tsx'
-import { mail } from './account.ts'
+
+const kept = signal<SetAside[]>([])
+
+export async function checkSetAside(mail: Mail): Promise<void> {
+  kept.value = await mail.setAside()
+}
+
+async function retry(): Promise<void> {
+  const { mail } = await import('./post.ts')
+  await mail.retrySetAside()
+  await checkSetAside(mail)
+}
 
 /** Mail that came but could not be opened is kept, and must not go unnoticed. */
 export function SetAsideNotice() {
-  const { value: kept = [], reload } = useLoad(() => mail.setAside())
-  if (kept.length === 0) return null
-  const retry = () => attempt(() => mail.retrySetAside().finally(reload))
+  if (kept.value.length === 0) return null
   return (
-    <Notice tone="warning" action={<Button onClick={retry}>Try again</Button>}>
-      {counted(kept.length, 'message')} could not be opened: {kept.at(-1)?.reason}
+    <Notice tone="warning" action={<Button onClick={() => attempt(retry)}>Try again</Button>}>
+      {counted(kept.value.length, 'message')} could not be opened: {kept.value.at(-1)?.reason}
     </Notice>
   )
 }

@@ -78,9 +78,10 @@ export function ThreadList({ folder, listing, open, leaveOpen }: ThreadListProps
           onInput={({ currentTarget }) => {
             query.value = currentTarget.value
           }}
-          onKeyDown={({ key, currentTarget }) =>
-            /^(Enter|Escape)$/.test(key) && currentTarget.blur()
-          }
+          onKeyDown={({ key, currentTarget }) => {
+            if (key === 'Escape') query.value = ''
+            if (key === 'Escape' || key === 'Enter') currentTarget.blur()
+          }}
         />
       </search>
       {listing.note && <Notice icon="offline">{listing.note}</Notice>}

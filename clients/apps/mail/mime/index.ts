@@ -15,6 +15,7 @@ export { type ByteRange, bytesOf, type LineBreak, lineBreakOf } from './lines.ts
 export { parseParameterized } from './parameters.ts'
 export { MAX_PARTS, MIN_PART_BYTES, type Segment, splitMessage } from './split.ts'
 export { declaredCharset, type MimePart, parseStructure, structureBounds } from './structure.ts'
-export { Mailbox, openRecipients, Summary, summarize } from './summary.ts'
+export { openRecipients, summarize } from './summarize.ts'
+export { Mailbox, Summary } from './summary.ts'
 export { decodedField, partText } from './text.ts'
 export { toWire, wireSizeOf } from './wire.ts'

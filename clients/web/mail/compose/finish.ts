@@ -4,8 +4,8 @@ import { explainFailure } from '#sdk'
 import { ringpost } from '../../client.ts'
 import { outboxChanged } from '../../shell/outbox.ts'
 import { toast } from '../../ui/toasts.tsx'
-import { mail } from '../account.ts'
 import { submit } from '../changes.ts'
+import { mail } from '../post.ts'
 import type { Draft } from './draft.ts'
 
 /** Once this resolves the mail is in the ring or the outbox, and must not be sent again. */

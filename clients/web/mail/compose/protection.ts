@@ -1,7 +1,7 @@
 import { isTransient, messageOf } from '#shared/errors'
 import { reachable } from '../../device/network.ts'
 import { useLoad } from '../../ui/hooks.ts'
-import { mail } from '../account.ts'
+import { mail } from '../post.ts'
 import type { Trust } from '../trust.ts'
 
 /** How mail to an address would travel now. For a list, that is the least safe of its members' ways. */

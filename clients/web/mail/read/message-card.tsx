@@ -8,7 +8,7 @@ import { download } from '../../ui/download.ts'
 import { useLoad } from '../../ui/hooks.ts'
 import { Menu } from '../../ui/menu.tsx'
 import { Badge, Failed, Loading } from '../../ui/states.tsx'
-import { mail } from '../account.ts'
+import { folders } from '../account.ts'
 import { respond } from '../compose/respond.ts'
 import { timeOf } from '../threads.ts'
 import { trustOf } from '../trust.ts'
@@ -36,8 +36,7 @@ export function MessageCard(props: Filed & { startsOpen: boolean; onShown?(): vo
   const audience = [...message.to, ...message.cc].map(({ name, address }) =>
     address === ringpost.name ? 'me' : plain(name || address),
   )
-  const save = async () =>
-    download(`message-${uid}.eml`, await mail.folders.withId(folder).read(uid))
+  const save = async () => download(`message-${uid}.eml`, await folders.withId(folder).read(uid))
   return (
     <article class="message">
       <header>

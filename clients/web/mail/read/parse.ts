@@ -1,6 +1,6 @@
 import { ownScript } from '../../device/own-scripts.ts'
 import type { Parsed } from '../../workers/parser.ts'
-import { mail } from '../account.ts'
+import { folders } from '../account.ts'
 
 declare const PARSER_URL: string
 
@@ -27,5 +27,5 @@ export function parse(raw: Uint8Array): Promise<Parsed> {
 }
 
 export async function readMessage(folder: string, uid: number): Promise<Parsed> {
-  return parse(await mail.folders.withId(folder).read(uid))
+  return parse(await folders.withId(folder).read(uid))
 }
