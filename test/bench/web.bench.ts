@@ -63,8 +63,7 @@ export default async function web(): Promise<Figures> {
 async function open(page, url, folder) {
   await page.goto('about:blank')
   await page.goto(`${url}/#/mail/${folder}`)
-  await page.waitForFunction('window.times.whole')
-  return page.evaluate('window.times')
+  return page.evaluate('window.opened')
 }
 
 /** Kilobytes, gzipped, of every script asked for until a member's inbox is on the screen. */
@@ -77,7 +76,8 @@ async function scriptBefore(page, url) {
 
 /** Runs in the page. */
 function noteTimes() {
-  window.times = {}
+  const [times, { promise, resolve }] = [{}, Promise.withResolvers()]
+  window.opened = promise
   new MutationObserver(() => {
     const list = document.querySelector('.pane-list :is(.virtual-list, .state:not(.loading))')
     if (!list) return
@@ -85,7 +85,7 @@ function noteTimes() {
       performance.getEntriesByType('resource').map(({ name }) => new URL(name).pathname.slice(1))
     times.scripts ??= paths().filter((path) => path.endsWith('.js'))
     times.shown ??= performance.now()
-    if (list.ariaBusy !== 'true') times.whole ??= performance.now()
+    if (list.ariaBusy !== 'true') resolve({ ...times, whole: performance.now() })
   }).observe(document, { subtree: true, childList: true, attributes: true })
 }
 

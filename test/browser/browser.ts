@@ -81,3 +81,10 @@ export async function seriousViolations(page) {
       nodes.map(({ html, failureSummary }) => `${id}: ${html} ${failureSummary}`),
     )
 }
+
+/** Opens the composer and fills it in. */
+export async function write(page, { to, subject }) {
+  await button(page, 'Write').click()
+  await page.getByLabel('To', { exact: true }).fill(to)
+  await page.getByLabel('Subject').fill(subject)
+}
