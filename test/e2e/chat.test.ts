@@ -2,6 +2,7 @@ import { afterAll, expect, test } from 'vitest'
 import { Chat } from '#chat'
 import { limits, newId } from '#sdk'
 import { ChatRecord } from '../../clients/apps/chat/records.ts'
+import { backUp, destroy } from '../support/backup.ts'
 import { copyOf } from '../support/devices.ts'
 import { linkedTo } from '../support/linked.ts'
 import { eventually, gather, LiveNetwork, testSignal } from '../support/live.ts'
@@ -241,4 +242,20 @@ test('a name that passes to someone new inherits no messages, and senders are st
   expect(await successor.open('@alice').history()).toEqual([])
   const { address } = (await chat.list()).find(({ last }) => last?.text === 'For the first Dave')
   expect(texts(await chat.open(address).history())).toEqual(['For the first Dave'])
+})
+
+test('after a restore, a number that is given out again shows its new message, as unread', async () => {
+  const [hers, his] = await room('restored')
+  await hers.send('kept')
+  const backup = await backUp(ring)
+  await hers.send('lost')
+  await his.markRead()
+  expect(texts(await his.history())).toEqual(['kept', 'lost'])
+
+  await destroy(ring, 3)
+  await ring.admin.backups.restore([backup])
+  for (const { ringpost } of [alice, bob]) await ringpost.rollback.accept()
+  await hers.send('new')
+  expect(texts(await his.history())).toEqual(['kept', 'new'])
+  expect(await his.unread()).toBe(2)
 })

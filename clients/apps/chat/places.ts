@@ -1,4 +1,4 @@
-import { type Ringpost, RingpostError, type Space } from '#sdk'
+import { type Feed, type Ringpost, RingpostError, type Space } from '#sdk'
 import { hasCode } from '#shared/errors'
 import { directSpaceName, isDirectSpace, PREFIX, roomOfSpace, spaceOfRoom } from './addresses.ts'
 import { checkCorrespondent, directSpace, personCalled, withKey } from './direct.ts'
@@ -20,8 +20,7 @@ export class Places {
   /** By the other person's account. */
   readonly #direct = new Map<string, Space>()
   readonly #checked = new Set<Space>()
-  /** By the id of the feed. */
-  readonly #timelines = new Map<string, Timeline>()
+  readonly #timelines = new Map<Feed<ChatRecord>, Timeline>()
 
   constructor(ringpost: Ringpost) {
     this.#ringpost = ringpost
@@ -40,8 +39,8 @@ export class Places {
       const fault = error.code === 'forbidden' ? 'You are not in the room' : 'There is no room'
       throw new RingpostError(error.code, `${fault} ${address}`, { cause: error })
     })
-    const timeline = this.#timelines.get(feed.id) ?? new Timeline(feed)
-    this.#timelines.set(feed.id, timeline)
+    const timeline = this.#timelines.get(feed) ?? new Timeline(feed)
+    this.#timelines.set(feed, timeline)
     return { address, space, timeline }
   }
 

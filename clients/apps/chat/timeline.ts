@@ -23,6 +23,7 @@ export interface ChatEvent {
 export class Timeline {
   readonly feed: Feed<ChatRecord>
   readonly #turns = new Turns()
+  #feedId: string | undefined
   /** It holds the records after `#from`, up to `#to`. */
   #from = 0
   #to = 0
@@ -75,6 +76,12 @@ export class Timeline {
   }
 
   async #reach(to: number): Promise<void> {
+    const { id } = this.feed
+    if (id !== this.#feedId) {
+      for (const known of [this.#sent, this.#edits, this.#deleted]) known.clear()
+      this.#feedId = id
+      this.#from = this.#to = 0
+    }
     if (to <= this.#to) return
     if (this.#to === this.#from || to - this.#to > MOST_CAUGHT_UP) {
       this.#sent.clear()

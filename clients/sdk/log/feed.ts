@@ -1,6 +1,7 @@
 import { decodeVersioned } from '#shared/cbor'
 import { inGroups } from '#shared/collections'
 import { hasCode, RingpostError } from '#shared/errors'
+import { derivedId } from '#shared/hash'
 import { addressOf, type Locator } from '#shared/head'
 import { limits } from '#shared/limits'
 import { Appended } from '#shared/live'
@@ -28,8 +29,6 @@ export interface FeedPage<Record> {
 
 /** A shared log that is read a page at a time, usually from its end, and adds up to no state. */
 export class Feed<Record> {
-  /** Differs from that of any other feed, even one of the same name in a space that was deleted. */
-  readonly id: string
   readonly #session: Session
   readonly #locator: Locator
   readonly #access: LogAccess
@@ -38,12 +37,20 @@ export class Feed<Record> {
   readonly #turns = new Turns()
 
   constructor(session: Session, locator: Locator, access: LogAccess, schema: Schema<Record>) {
-    this.id = addressOf(session.authority, locator).slice(0, 32)
     this.#session = session
     this.#locator = locator
     this.#access = access
     this.#chain = new FeedChain(session, locator, access)
     this.#entries = new FeedEntries(session, locator, access, schema)
+  }
+
+  /**
+   * Numbers mean the same for as long as this does. It differs for a feed of the same name in a new
+   * space, and changes when the ring is restored from a backup, which may give numbers out again.
+   */
+  get id(): string {
+    const { authority, heads } = this.#session
+    return derivedId('feed', addressOf(authority, this.#locator), heads.generations.current)
   }
 
   /** How many records it has. An answer up to `maxAge` milliseconds old needs no request. */
