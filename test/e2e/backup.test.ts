@@ -1,8 +1,13 @@
 /** One ring is backed up while in use, destroyed, and restored to another size. */
 import { randomBytes } from 'node:crypto'
+import { gzipSync } from 'node:zlib'
+import * as v from 'valibot'
 import { afterAll, describe, expect, test } from 'vitest'
 import { Mail } from '#mail'
 import { createOrganisation, MemoryStorage, Ringpost } from '#sdk'
+import { decode } from '#shared/cbor'
+import { EPOCH_HEADER } from '#shared/generation'
+import { encodeFrame, FIRST_LINE } from '../../clients/sdk/backup/format.ts'
 import { backUp, destroy, sourceOf } from '../support/backup.ts'
 import { blankCopyOf } from '../support/devices.ts'
 import { list } from '../support/faulty-traffic.ts'
@@ -71,6 +76,39 @@ test('an incremental backup leaves out the blocks that its base has', () => {
   expect(incremental.info.base).toEqual({ id: full.info.id, time: full.info.time })
 })
 
+test('a client passes the epoch on during a backup, and only then', async () => {
+  const passed = []
+  const { queues } = await alice.open({
+    fetch(url, init) {
+      passed.push(EPOCH_HEADER in init.headers)
+      return fetch(url, init)
+    },
+  })
+  const ask = async () => [await queues.nodes(), await queues.nodes()]
+  await ask()
+  await backUp(ring, { since: incremental, meanwhile: (pieces) => pieces === 0 && ask() })
+  await ask()
+  expect(passed).toEqual([false, false, false, true, true, false])
+})
+
+test('a block that the ring has lost is named, and the rest is saved', async () => {
+  const [{ handle }] = later.reference.chunks
+  const error = { code: 'damaged_block', message: 'Every copy is damaged' }
+  const unlucky = await Ringpost.open({
+    storage: ring.adminStorage,
+    fetch: async (url, init) =>
+      url.endsWith('blocks/get') && Buffer.from(init.body).includes(handle)
+        ? Response.json({ error }, { status: 502 })
+        : fetch(url, init),
+  })
+  const [whole, partial] = [
+    await backUp(ring, { since: full }),
+    await backUp(ring, { since: full, admin: unlucky }),
+  ]
+  const { items, unreadable } = await admin.backups.verify([full, partial])
+  expect([items, unreadable]).toEqual([whole.info.items - 1, [handle]])
+})
+
 test('a backup holds no plaintext', () => {
   for (const secret of ['Subject: kept', 'moved in', 'Plans', 'second', bulk.subarray(0, 32)])
     expect(full.bytes.includes(secret)).toBe(false)
@@ -92,6 +130,12 @@ describe('a bad file is named before the ring is asked anything', async () => {
   test.each([
     ['is empty', Buffer.alloc(0)],
     ['is not a Ringpost backup', note('hello')],
+    ['is compressed', gzipSync(bytes)],
+    [
+      'is damaged in its first line',
+      Buffer.from(bytes.toString('latin1').replaceAll('\n', '\r\n'), 'latin1'),
+    ],
+    ['is damaged in its first line', Buffer.from(`\ufeff${bytes.toString('latin1')}`, 'utf16le')],
     ['has format 12, and this Ringpost reads up to 1', Buffer.from('ringpost backup 12\nnew')],
     ['is damaged, in the part that starts at byte 18', flipped(19)],
     ['is damaged, in the part that starts at byte 18', flipped(60)],
@@ -104,6 +148,20 @@ describe('a bad file is named before the ring is asked anything', async () => {
   ])('%s', (message, content) =>
     expect(restore(full, sourceOf(content, 'bad'))).rejects.toThrow(`bad ${message}`),
   )
+
+  test('one with an item taken out, and its hashes made good', async () => {
+    const pieces = [FIRST_LINE]
+    for (let at = FIRST_LINE.length, chain = ''; at < bytes.length; ) {
+      const length = bytes.readUInt32BE(at)
+      const frame = decode(v.any(), bytes.subarray(at + 8, at + 8 + length), 'a frame')
+      frame.items?.pop()
+      const encoded = await encodeFrame(frame, chain)
+      pieces.push(...encoded.pieces)
+      chain = encoded.chain
+      at += 8 + length + 32
+    }
+    await expect(restore(full, sourceOf(Buffer.concat(pieces)))).rejects.toThrow('has been altered')
+  })
 
   test('a base that is missing, damaged or beside the point', async () => {
     await expect(restore(incremental)).rejects.toThrow('is incremental. Give the backup of')

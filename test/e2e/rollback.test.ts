@@ -4,9 +4,13 @@ import * as v from 'valibot'
 import { afterAll, describe, expect, test } from 'vitest'
 import { Mail } from '#mail'
 import { Ringpost } from '#sdk'
+import { entryLocator, entryScope } from '#shared/directory/change'
 import { GENERATION_HEADER } from '#shared/generation'
+import { headScope } from '#shared/head'
+import { HOUR } from '#shared/limits'
+import { extendLog } from '#shared/log'
 import { backUp, destroy } from '../support/backup.ts'
-import { blankCopyOf, copyOf, deleteCache } from '../support/devices.ts'
+import { blankCopyOf, copyOf, deleteCache, sessionOf } from '../support/devices.ts'
 import { list } from '../support/faulty-traffic.ts'
 import { guestOf, linkedTo } from '../support/linked.ts'
 import { digest, mailUser, messageWith, note, subjectsIn } from '../support/mail.ts'
@@ -24,6 +28,9 @@ const open = (storage) => Ringpost.open({ storage, retries: 0 })
 
 const [stolen, stolenFromErin] = [await linkedTo(carol.ringpost), await linkedTo(erin.ringpost)]
 await alice.ringpost.groups.create('team', { members: ['bob', 'carol'] })
+const sold = await linkedTo(alice.ringpost)
+await alice.ringpost.groups.create('board', { members: ['alice'] })
+await alice.ringpost.devices.remove(sold.id)
 for (const { mail } of [alice, bob]) await mail.inbox.add(note('old'))
 await (await bob.mail.folders.open('Drafts')).add(note('untouched'))
 await alice.ringpost.log('diary', list).append(['old'])
@@ -82,6 +89,35 @@ describe('the directory', () => {
     await ringpost.rollback.accept()
     expect(await ringpost.devices.list()).toMatchObject([{ current: true }])
     await new Mail(ringpost).inbox.add(note('works'))
+  })
+
+  test('a change is not taken from a device removed before the backup, or from outside the gap', async () => {
+    const name = 'board@example.test'
+    const { directory, connection } = await sessionOf(alice.storage)
+    const [{ head, changes }] = await directory.ledgers([name], { maxAge: 0 })
+    const offer = async (storage, time) => {
+      const { signer, by } = (await sessionOf(storage)).connection.voice
+      const action = { type: 'edit', list: 'members', add: [bob.ringpost.account], remove: [] }
+      const change = { previous: head.content.chain, time, by, basis: [], action }
+      const frame = await signer.signBody(entryScope('change', ring.authority, name), change)
+      const { log: content } = await extendLog(head.content, [frame])
+      const locator = entryLocator(name)
+      const body = {
+        ...locator,
+        generation: 0,
+        n: 2,
+        previous: head.hash,
+        by,
+        writers: [],
+        content,
+      }
+      const next = await signer.signBody(headScope(ring.authority, locator), body)
+      const entries = [{ head: next, frames: [changes[0].signed, frame] }]
+      return (await connection.call('restore/republish', { entries })).outcomes[0]
+    }
+    expect(await offer(sold.storage, backup.info.time)).toBe('refused')
+    expect(await offer(alice.storage, backup.info.time - HOUR)).toBe('refused')
+    expect(await offer(alice.storage, backup.info.time)).toBe('republished')
   })
 
   test('a newer account and a newer group come back with no choice made', async () => {

@@ -79,9 +79,9 @@ export class BackupReader {
     const line = await this.#take(FIRST_LINE.length)
     if (line.length === 0) throw this.#fault('is empty')
     if (!equalBytes(line, FIRST_LINE.subarray(0, line.length))) {
-      const text = String.fromCharCode(...line, ...(await this.#take(8)))
+      const text = String.fromCharCode(...line, ...(await this.#take(2 * line.length)))
       const format = text.startsWith(MAGIC) ? Number.parseInt(text.slice(MAGIC.length), 10) : 0
-      if (!(format > FORMAT_VERSION)) throw this.#fault('is not a Ringpost backup')
+      if (!(format > FORMAT_VERSION)) throw this.#fault(whatElse(text))
       throw new RingpostError(
         'unsupported_format',
         `${this.name} has format ${format}, and this Ringpost reads up to ${FORMAT_VERSION}. Upgrade it`,
@@ -165,4 +165,12 @@ export class BackupReader {
   #fault(what: string): RingpostError {
     return new RingpostError('malformed', `${this.name} ${what}`)
   }
+}
+
+/** What a file that does not start as it should may be, going by its first bytes. */
+function whatElse(start: string): string {
+  if (start.replaceAll('\0', '').includes(MAGIC))
+    return 'is damaged in its first line. It may have been copied or saved as text'
+  const isPacked = ['\x1f\x8b', 'PK\x03\x04', '\x28\xb5\x2f\xfd'].some((it) => start.startsWith(it))
+  return isPacked ? 'is compressed. Unpack it first' : 'is not a Ringpost backup'
 }
