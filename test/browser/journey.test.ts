@@ -231,6 +231,7 @@ test('a phone is linked, reads old mail, and is told when it is removed', async 
   await button(carol.page.getByRole('dialog'), 'Remove').click()
   await page.getByText('The ring no longer accepts this browser').waitFor()
   await button(page, "Erase this browser's data").click()
+  await button(page, 'Erase').click()
   await heading(page, 'Welcome to Ringpost').waitFor()
   await expectAccessible(page)
 })

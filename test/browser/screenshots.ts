@@ -54,7 +54,10 @@ async function fillInbox() {
     })
   await Promise.all(letters.map((it) => send(it, it[3] <= 2 ? tooLargeToPrefetch : {})))
   const plan = ['mei', 'Mei Tanaka', 'Launch plan for the spring release']
-  await send([...plan, 1], { messageId: 'plan@example.test' })
+  await send([...plan, 1], {
+    messageId: 'plan@example.test',
+    text: 'A draft of the plan follows within the hour.',
+  })
   await send([...plan, 0.2], {
     cc: ['bob'],
     inReplyTo: '<plan@example.test>',

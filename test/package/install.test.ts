@@ -58,6 +58,8 @@ async function expectToCarryMail(project) {
   const cli = await createWorkspace({ bin: [join(project, 'node_modules/.bin/ringpost')], env })
   onTestFinished(() => cli.close())
   const dev = await cli.dev()
+  const [script] = /\/assets\/main-\w+\.js/.exec(await (await fetch(dev.url)).text())
+  expect((await fetch(dev.url + script)).status).toBe(200)
   const send = ['--as', 'alice', 'mail', 'send', '--to', 'bob', '--subject', 'Installed']
   const sent = await cli.ok([...send, '--attach', join(project, 'package.json')], { input: 'Hi' })
   expect(sent.stderr).toBe('Sent\n')

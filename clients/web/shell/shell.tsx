@@ -4,6 +4,7 @@ import { reachable } from '../device/network.ts'
 import { eraseAll } from '../device/storage.ts'
 import { go, href, route } from '../router.ts'
 import { type Section, sections } from '../sections.ts'
+import { ask } from '../ui/ask.tsx'
 import { Avatar } from '../ui/avatar.tsx'
 import { Button } from '../ui/button.tsx'
 import { OpenedDialog, openDialog } from '../ui/dialog.tsx'
@@ -87,10 +88,10 @@ function Count({ of = 0 }: { of?: number }) {
 
 function Standing() {
   if (shutOut.value) {
-    const erase = <Button onClick={() => eraseAll()}>Erase this browser's data</Button>
+    const erase = <Button onClick={askToErase}>Erase this browser's data</Button>
     return (
       <Notice tone="danger" action={erase}>
-        The ring no longer accepts this browser. {shutOut.value}.
+        The ring no longer accepts this browser. It has probably been removed from your account.
       </Notice>
     )
   }
@@ -100,6 +101,16 @@ function Standing() {
       <strong>Offline.</strong> What you send will wait in the outbox.
     </Notice>
   )
+}
+
+function askToErase(): void {
+  ask({
+    title: 'Erase the keys and mail in this browser?',
+    body: `The ring says: ${shutOut.value}. To come back you will need another device or your recovery phrase.`,
+    action: 'Erase',
+    danger: true,
+    run: () => eraseAll(),
+  })
 }
 
 export function showOutbox(): void {
