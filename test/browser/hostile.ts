@@ -25,7 +25,7 @@ export function hostileHtml(trap) {
     <iframe src="${trap}/frame"></iframe><iframe srcdoc="<script>${run}</script>"></iframe>
     <object data="${trap}/object"></object><embed src="${trap}/embed">
     <svg onload="${run}"><image href="${trap}/svg"/><a href="javascript:${run}">svg</a></svg>
-    <noscript><p title="</noscript><img src=${trap}/image-in-noscript onerror=${run}>"></noscript>
+    <noscript><p title="</noscript><img src=${trap}/image-in-noscript onerror=${run}>"></p></noscript>
     <form action="${trap}/form"><input type="image" src="${trap}/input" autofocus onfocus="${run}"></form>
     <a id="scripted" href=" jav&#x09;ascript:${run}">scripted</a> <a id="own" href="/#/link/x" target="_top">own</a>
     <a id="web" href="${trap}/link" ping="${trap}/ping" target="_top">web</a>
