@@ -64,6 +64,8 @@ const transientCodes: ReadonlySet<ErrorCode> = new Set([
 export class RingpostError extends Error {
   override readonly name = 'RingpostError'
   readonly code: ErrorCode
+  /** Where the fault was the ring's own: what to look for in its log. */
+  declare requestId?: string
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
     super(message, options)

@@ -2,7 +2,7 @@ import { getSystemErrorMap } from 'node:util'
 import { CommanderError } from 'commander'
 import { type ErrorCode, RingpostError } from '#sdk'
 import { messageOf } from '#shared/errors'
-import { note, printable } from './output.ts'
+import { note, oneLine, printable } from './output.ts'
 
 export const exitCodes = {
   failure: 1,
@@ -28,6 +28,8 @@ export function report(error: unknown): number {
   note(`ringpost: ${printable(describe(error))}`)
   const remedy = error instanceof RingpostError && remedies[error.code]
   if (remedy) note(remedy)
+  if (error instanceof RingpostError && error.requestId)
+    note(`In the ring's log this is request ${oneLine(error.requestId)}.`)
   if (process.env.RINGPOST_DEBUG) console.error(error)
   return error instanceof UsageError ? exitCodes.usage : exitCodes.failure
 }

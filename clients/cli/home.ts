@@ -2,13 +2,15 @@
 import { join, resolve } from 'node:path'
 import type { Command } from 'commander'
 import envPaths from 'env-paths'
-import { Ringpost, RingpostError } from '#sdk'
+import { type Organisation, Ringpost, RingpostError } from '#sdk'
 import { hasCode } from '#shared/errors'
 import { UsageError } from './errors.ts'
 import { FileStorage } from './file-storage.ts'
 import { warn } from './output.ts'
 
 export const DEFAULT_DEV_DIRECTORY = '.ringpost'
+/** A new organisation's address until its first deploy. No host has such a name (RFC 6761). */
+export const NOT_DEPLOYED = 'https://not-deployed.invalid'
 
 /** Lets `--home` and `--as` stand anywhere on the command line. */
 export function addHomeOptions(command: Command): void {
@@ -40,6 +42,19 @@ export function storageOf(command: Command): FileStorage {
 
 /** Opens the home that the command line names. Most commands want `connect` instead. */
 export async function openHome(command: Command): Promise<Ringpost> {
+  const ringpost = await openEvenUndeployed(command)
+  checkDeployed(ringpost.organisation)
+  return ringpost
+}
+
+export function checkDeployed({ url, domain }: Organisation): void {
+  if (url !== NOT_DEPLOYED) return
+  throw new Error(
+    `${domain} has no ring yet. Run \`ringpost deploy\`, or \`ringpost set-url URL\` if it has one`,
+  )
+}
+
+export async function openEvenUndeployed(command: Command): Promise<Ringpost> {
   const storage = storageOf(command)
   try {
     return await Ringpost.open({ storage, onWarning: ({ message }) => warn(message) })

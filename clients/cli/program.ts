@@ -7,6 +7,7 @@ import { calendarCommands } from './commands/calendar.ts'
 import { channelCommands } from './commands/channel.ts'
 import { chatCommands } from './commands/chat.ts'
 import { deliveryCommands } from './commands/delivery.ts'
+import { deployCommands } from './commands/deploy.ts'
 import { devCommand } from './commands/dev.ts'
 import { deviceCommands } from './commands/device.ts'
 import { domainCommands } from './commands/domain.ts'
@@ -15,6 +16,7 @@ import { grantCommands } from './commands/grant.ts'
 import { groupCommands } from './commands/group.ts'
 import { loginCommands } from './commands/login.ts'
 import { mailCommands } from './commands/mail.ts'
+import { monitorCommands } from './commands/monitor.ts'
 import { nameCommands } from './commands/name.ts'
 import { newsCommands } from './commands/news.ts'
 import { outboxCommands } from './commands/outbox.ts'
@@ -38,6 +40,7 @@ const groups: ((program: Command) => void)[] = [
   // In the order that the help lists them.
   devCommand,
   accountCommands,
+  deployCommands,
   mailCommands,
   searchCommand,
   transferCommands,
@@ -66,6 +69,7 @@ const groups: ((program: Command) => void)[] = [
   outboxCommands,
   rollbackCommands,
   ringCommands,
+  monitorCommands,
   backupCommands,
 ]
 

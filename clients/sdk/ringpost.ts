@@ -12,6 +12,7 @@ import { type InviteOptions, invite } from './identity/invites.ts'
 import { loadProfile, type Organisation } from './local/profile.ts'
 import type { Log } from './log/log.ts'
 import type { LogType } from './log/projection.ts'
+import { Monitor } from './monitor.ts'
 import { Inbox } from './notices/inbox.ts'
 import { Notices } from './notices/notices.ts'
 import { Outbox } from './outbox.ts'
@@ -44,6 +45,7 @@ export class Ringpost {
   readonly grants: Grants
   readonly peers: Peers
   readonly ring: RingAdmin
+  readonly monitor: Monitor
   readonly backups: Backups
   readonly rollback: Rollback
   /** Passes a fault that did not stop an operation to `onWarning`. */
@@ -71,6 +73,7 @@ export class Ringpost {
     this.grants = new Grants(session)
     this.peers = new Peers(session, options)
     this.ring = new RingAdmin(session)
+    this.monitor = new Monitor(session)
     this.backups = new Backups(session)
     this.rollback = new Rollback(session, this.devices)
   }
@@ -93,6 +96,11 @@ export class Ringpost {
   /** False on an admin's device that has only the authority's key. */
   get hasAccount(): boolean {
     return this.#session.hasAccount
+  }
+
+  /** Whether this device has the authority's key. */
+  get isAdmin(): boolean {
+    return this.#session.isAdmin
   }
 
   /** One of the account's logs. Only its devices can read it, or learn its name. */

@@ -1,5 +1,6 @@
 import * as v from 'valibot'
 import { pathOf, type RequestOf, type ResponseOf, type RouteName, routes } from '#shared/api/index'
+import { REQUEST_ID_HEADER } from '#shared/api/meter'
 import { CBOR_TYPE, ErrorBody, type Refusal } from '#shared/api/route'
 import type { Author } from '#shared/author'
 import { BODY_HASH_HEADER } from '#shared/body-hash'
@@ -129,7 +130,10 @@ export class Transport {
       this.#learnNews(response, Number(headers[EPOCH_HEADER]))
       const answer = new Uint8Array(await response.arrayBuffer())
       if (response.ok && response.headers.get('content-type') === CBOR_TYPE) return answer
-      throw errorIn(answer) ?? new Error(`HTTP status ${response.status}, not from a Ringpost edge`)
+      throw (
+        errorIn(response, answer) ??
+        new Error(`HTTP status ${response.status}, not from a Ringpost edge`)
+      )
     } catch (cause) {
       if (cause instanceof RingpostError) throw cause
       const reason = messageOf((cause instanceof Error && cause.cause) || cause)
@@ -165,9 +169,12 @@ export function refusalError({ code, message }: Refusal): RingpostError {
   return new RingpostError(isEdgeErrorCode(code) ? code : 'forbidden', message)
 }
 
-function errorIn(answer: Uint8Array): RingpostError | undefined {
+function errorIn({ status, headers }: Response, answer: Uint8Array): RingpostError | undefined {
   try {
-    return refusalError(v.parse(ErrorBody, JSON.parse(fromUtf8(answer))).error)
+    const error = refusalError(v.parse(ErrorBody, JSON.parse(fromUtf8(answer))).error)
+    const requestId = headers.get(REQUEST_ID_HEADER)
+    if (requestId && status >= 500) error.requestId = requestId
+    return error
   } catch {
     return undefined
   }

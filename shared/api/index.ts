@@ -3,6 +3,7 @@ import { backupRoutes } from './backup.ts'
 import { blockRoutes } from './blocks.ts'
 import { headRoutes } from './heads.ts'
 import { liveRoutes } from './live.ts'
+import { meterRoutes } from './meter.ts'
 import { peerRoutes } from './peers.ts'
 import { queueRoutes } from './queues.ts'
 import { ringRoutes } from './ring.ts'
@@ -18,6 +19,7 @@ const table = {
   ...liveRoutes,
   ...usageRoutes,
   ...peerRoutes,
+  ...meterRoutes,
 }
 
 export type RouteName = keyof typeof table

@@ -40,15 +40,19 @@ export const RingStatus = v.object({
   k: ReplicaCount,
   nodes: v.array(NodeStatus),
   underReplicated: Count,
+  /** The most bytes that one node can hold. */
+  nodeCapacity: Count,
+  /** Which nodes are nearly full, and then in a second sentence what to do. */
+  storageWarning: v.nullable(v.string()),
 })
 export type RingStatus = v.InferOutput<typeof RingStatus>
 
 export const ringRoutes = {
   'ring/hello': route({
-    summary: "Names the ring's authority and the newest format that its edge reads.",
+    summary: "Names the ring's authority, its release and the newest format that its edge reads.",
     caller: 'anyone',
     request: Empty,
-    response: v.object({ authority: Hex256, format: Count }),
+    response: v.object({ authority: Hex256, format: Count, release: v.string() }),
   }),
   'ring/nodes': route({
     summary: "The ring's nodes, for choosing where a queue lives.",

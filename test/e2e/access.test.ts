@@ -107,6 +107,8 @@ const table = [
   ['ring/nodes', 'member owner admin', {}],
   ['ring/status', 'admin', {}],
   ['ring/progress', 'admin', {}],
+  ['meter/read', 'admin', {}],
+  ['meter/token', 'admin', { hash: null }],
   ['ring/repair', 'admin', {}],
   ['ring/change', 'admin', { epoch: 99, add: [{}], remove: [] }, 'ring_busy'],
   ['backup/open', 'admin', backup],

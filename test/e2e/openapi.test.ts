@@ -21,6 +21,8 @@ test('the document has every route, every error and the socket, and its referenc
   expect(Object.keys(document.paths)).toEqual([
     ...Object.keys(routes).map(pathOf),
     '/v1/live/socket/{listener}',
+    '/v1/live/probe',
+    '/v1/metrics',
   ])
   for (const [code, status] of Object.entries(errorStatus)) {
     expect(document.components.responses[`Error${status}`].description).toContain(`\`${code}\``)
@@ -67,7 +69,7 @@ test('a page on another origin may send what the SDK sends, and read the time', 
   for (const { headers } of [preflight, response, refusal]) {
     expect(headers.get('access-control-allow-origin')).toBe('*')
     expect(headers.get('access-control-expose-headers')).toBe(
-      'ringpost-time, ringpost-epoch, ringpost-generation',
+      'ringpost-time, ringpost-epoch, ringpost-generation, ringpost-request',
     )
     expect(headers.has('access-control-allow-credentials')).toBe(false)
   }

@@ -29,11 +29,12 @@ const MEASURED_OTHERWISE = [
   'ring/progress',
   'ring/repair',
   'ring/change',
+  'meter/read',
   'entries/enrol',
   'queues/purge',
   ...Object.keys(routes).filter((route) => /^(backup|restore)\//.test(route)),
 ]
-const ANSWERED_FROM_MEMORY = ['ring/hello', 'ring/nodes']
+const ANSWERED_FROM_MEMORY = ['ring/hello', 'ring/nodes', 'meter/token']
 
 const bytes = (length) => new Uint8Array(randomBytes(length))
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index))
@@ -136,6 +137,7 @@ test.each([
     }
   }
   await expectWithinLimits('founding the ring', () => ring.admin.ring.status())
+  await expectWithinLimits('meter/read', () => ring.admin.monitor.usage())
   const alice = await ring.user('alice')
   await expectWithinLimits('entries/enrol', () => ring.user('bob'))
   const { connection, identity } = await ring.session(alice.storage)

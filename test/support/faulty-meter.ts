@@ -49,7 +49,7 @@ export function meteredSql(sql) {
         'rowBytes',
         parameters.reduce((total, it) => total + (it?.length ?? 8), 0),
       )
-      return { toArray: () => rows }
+      return { toArray: () => rows, rowsRead: cursor.rowsRead, rowsWritten: cursor.rowsWritten }
     },
     get databaseSize() {
       return sql.databaseSize
@@ -57,7 +57,7 @@ export function meteredSql(sql) {
   }
 }
 
-/** The bindings for one invocation, counting each call to any Durable Object. */
+/** The bindings for one invocation, counting each call to a Durable Object. The Meter's come by chance. */
 export function meteredEnv(env) {
   let spent = 0
   const spend = (result) => {
@@ -70,7 +70,10 @@ export function meteredEnv(env) {
       method === 'get' || method === 'getByName' ? afterEachCall(result, spend) : result,
     )
   return Object.fromEntries(
-    Object.entries(env).map(([name, it]) => [name, it?.idFromName ? metered(it) : it]),
+    Object.entries(env).map(([name, it]) => [
+      name,
+      it?.idFromName && name !== 'METER' ? metered(it) : it,
+    ]),
   )
 }
 

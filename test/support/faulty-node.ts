@@ -88,10 +88,13 @@ export class FaultyNode extends RingNode {
 
   openSql() {
     const { storage, id } = this.ctx
-    const sql = durableSql({
-      sql: meteredSql(storage.sql),
-      transactionSync: (work) => storage.transactionSync(work),
-    })
+    const sql = durableSql(
+      {
+        sql: meteredSql(storage.sql),
+        transactionSync: (work) => storage.transactionSync(work),
+      },
+      this.rows,
+    )
     return {
       ...sql,
       run(statement, ...parameters) {

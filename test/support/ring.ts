@@ -21,7 +21,11 @@ export async function startRing({ variables = {}, main = undefined, domain = DOM
   const adminStorage = new MemoryStorage()
   const { authority } = await createOrganisation(adminStorage, { domain, url: 'http://127.0.0.1' })
   const children = []
-  const options = { directory, main, variables: { AUTHORITY: authority, ...variables } }
+  const options = {
+    directory,
+    main,
+    variables: { AUTHORITY: authority, LOG_LEVEL: 'error', ...variables },
+  }
   const start = (port) => spawned.run(children, () => startLocalRing({ ...options, port }))
   let local = await start(0)
   await moveRing(adminStorage, local.url)

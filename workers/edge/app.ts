@@ -1,18 +1,21 @@
 import { type Context, Hono } from 'hono'
 import { pathOf, type RouteName, routes } from '#shared/api/index'
+import { METRICS_PATH, PROBE_PATH, REQUEST_ID_HEADER } from '#shared/api/meter'
 import { WELL_KNOWN_PATH } from '#shared/api/peers'
 import { CBOR_TYPE, type ErrorBody } from '#shared/api/route'
 import { BODY_HASH_HEADER } from '#shared/body-hash'
 import { unshared } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { TIME_HEADER } from '#shared/credential'
-import { errorStatus, isEdgeErrorCode, RingpostError } from '#shared/errors'
+import { type EdgeErrorCode, errorStatus, isEdgeErrorCode, RingpostError } from '#shared/errors'
 import { EPOCH_HEADER, GENERATION_HEADER } from '#shared/generation'
 import { DAY, SECOND } from '#shared/limits'
 import { SOCKET_PATH } from '#shared/live'
 import type { PeerRing } from '#shared/ring-url'
+import { Invocation } from '../meter/invocation.ts'
+import { PROMETHEUS_TYPE } from '../meter/prometheus.ts'
 import { type Env, settingsOf } from '../platform/env.ts'
-import { servicesFor } from '../platform/services.ts'
+import { type Services, servicesFor } from '../platform/services.ts'
 import type { Ring } from '../quorum/ring.ts'
 import { admit } from './admission.ts'
 import type { Handlers } from './handler.ts'
@@ -21,6 +24,7 @@ import { backupHandlers } from './routes/backup.ts'
 import { blockHandlers } from './routes/blocks.ts'
 import { headHandlers } from './routes/heads.ts'
 import { liveHandlers, openSocket } from './routes/live.ts'
+import { meterHandlers, metricsText, openProbe } from './routes/meter.ts'
 import { peerHandlers } from './routes/peers.ts'
 import { queueHandlers } from './routes/queues.ts'
 import { ringHandlers } from './routes/ring.ts'
@@ -35,12 +39,20 @@ const handlers: Handlers = {
   ...liveHandlers,
   ...usageHandlers,
   ...peerHandlers,
+  ...meterHandlers,
 }
+
+/** What logs and metrics call each path. */
+const routeNames = new Map<string, string>([
+  ...(Object.keys(routes) as RouteName[]).map((name) => [pathOf(name), name] as const),
+  [METRICS_PATH, 'metrics'],
+  [PROBE_PATH, 'live/probe'],
+])
 
 /** Any origin may call: a request's rights come from its signature, never from a cookie. */
 const CORS_HEADERS = {
   'access-control-allow-origin': '*',
-  'access-control-expose-headers': `${TIME_HEADER}, ${EPOCH_HEADER}, ${GENERATION_HEADER}`,
+  'access-control-expose-headers': `${TIME_HEADER}, ${EPOCH_HEADER}, ${GENERATION_HEADER}, ${REQUEST_ID_HEADER}`,
 }
 const PREFLIGHT_HEADERS = {
   ...CORS_HEADERS,
@@ -51,13 +63,35 @@ const PREFLIGHT_HEADERS = {
 
 let openApiText: string | undefined
 
-export const app = new Hono<{ Bindings: Env }>()
+type Edge = { Bindings: { invocation: Invocation } }
+
+const app = new Hono<Edge>()
+
+export function serveRequest(
+  request: Request,
+  env: Env,
+  context: ExecutionContext,
+): Promise<Response> {
+  return new Invocation(routeOf(request), env, context).run(async (invocation) => {
+    const response = await app.fetch(request, { invocation })
+    // The headers of a socket that a relay accepted can't be changed.
+    if (!response.webSocket) response.headers.set(REQUEST_ID_HEADER, invocation.id)
+    return response
+  })
+}
 
 for (const name of Object.keys(routes) as RouteName[]) app.post(pathOf(name), (c) => serve(name, c))
 
 app.get(`${SOCKET_PATH}:listener`, (c) =>
-  openSocket(c.req.raw, c.req.param('listener'), servicesFor(c.env, c.executionCtx)),
+  openSocket(c.req.raw, c.req.param('listener'), servicesOf(c)),
 )
+
+app.get(PROBE_PATH, (c) => openProbe(c.req.raw, servicesOf(c)))
+
+app.get(METRICS_PATH, async (c) => {
+  const headers = { ...headersFor(PROMETHEUS_TYPE), 'cache-control': 'no-store' }
+  return new Response(await metricsText(c.req.raw, servicesOf(c)), { headers })
+})
 
 app.get(OPENAPI_PATH, () => {
   // Built on first use, so that start-up does not pay for it.
@@ -66,25 +100,34 @@ app.get(OPENAPI_PATH, () => {
 })
 
 app.get(WELL_KNOWN_PATH, (c) => {
-  const ring: PeerRing = { url: new URL(c.req.url).origin, authority: settingsOf(c.env).authority }
+  const { authority } = settingsOf(c.env.invocation.env)
+  const ring: PeerRing = { url: new URL(c.req.url).origin, authority }
   return new Response(JSON.stringify(ring), { headers: headersFor('application/json') })
 })
 
 app.options('/v1/*', () => new Response(null, { status: 204, headers: PREFLIGHT_HEADERS }))
 
-app.notFound(({ req }) =>
+app.notFound(({ req, env }) =>
   failure(
     new RingpostError('no_such_route', `There is no route ${req.method} ${req.path.slice(0, 100)}`),
+    env.invocation,
   ),
 )
-app.onError((error) => failure(error))
+app.onError((error, c) => failure(error, c.env.invocation))
 
-async function serve<R extends RouteName>(
-  name: R,
-  c: Context<{ Bindings: Env }>,
-): Promise<Response> {
+function routeOf({ method, url }: Request): string {
+  if (method === 'OPTIONS') return 'preflight'
+  const path = url.slice(url.indexOf('/', 'https://'.length))
+  return routeNames.get(path) ?? (path.startsWith(SOCKET_PATH) ? 'live/socket' : 'other')
+}
+
+function servicesOf({ env: { invocation } }: Context<Edge>): Services {
+  return servicesFor(invocation.env, invocation)
+}
+
+async function serve<R extends RouteName>(name: R, c: Context<Edge>): Promise<Response> {
   const route = routes[name]
-  const services = servicesFor(c.env, c.executionCtx)
+  const services = servicesOf(c)
   const { ring } = services
   if (route.caller !== 'admin') ring.serveClient(Number(c.req.header(EPOCH_HEADER)) || 0)
   const answer = async (): Promise<Response> => {
@@ -93,7 +136,7 @@ async function serve<R extends RouteName>(
     const response = await handlers[name](request, { ...services, caller })
     return new Response(unshared(encode(response)), { headers: headersFor(CBOR_TYPE) })
   }
-  return withNews(await answer().catch(failure), ring)
+  return withNews(await answer().catch((error) => failure(error, c.env.invocation)), ring)
 }
 
 /** A refusal carries them too: the device may be one that a restore has lost. */
@@ -105,14 +148,17 @@ function withNews(response: Response, { knownMap: map, epochToPassOn }: Ring): R
 }
 
 /** The one place where errors become answers. Clients learn nothing about unexpected ones. */
-function failure(error: unknown): Response {
-  if (!(error instanceof RingpostError) || !isEdgeErrorCode(error.code)) {
-    console.error(error)
-    return failure(new RingpostError('internal', 'The edge failed unexpectedly. Try again'))
-  }
-  const body: ErrorBody = { error: { code: error.code, message: error.message } }
+function failure(error: unknown, invocation: Invocation): Response {
+  invocation.failed(error)
+  return error instanceof RingpostError && isEdgeErrorCode(error.code)
+    ? errorAnswer(error.code, error.message)
+    : errorAnswer('internal', 'The edge failed unexpectedly. Try again')
+}
+
+function errorAnswer(code: EdgeErrorCode, message: string): Response {
+  const body: ErrorBody = { error: { code, message } }
   const headers = headersFor('application/json')
-  return new Response(JSON.stringify(body), { status: errorStatus[error.code], headers })
+  return new Response(JSON.stringify(body), { status: errorStatus[code], headers })
 }
 
 function headersFor(contentType: string): Record<string, string> {

@@ -1,6 +1,7 @@
 /** The API in OpenAPI 3.1, made from the schemas that the edge checks requests against. */
 import { type ConversionConfig, type JsonSchema, toJsonSchema } from '@valibot/to-json-schema'
 import { pathOf, type RouteName, routes } from '#shared/api/index'
+import { METRICS_PATH, PROBE_PATH, REQUEST_ID_HEADER } from '#shared/api/meter'
 import { type Caller, CBOR_TYPE, ErrorBody, Refusal } from '#shared/api/route'
 import { BODY_HASH_HEADER } from '#shared/body-hash'
 import { FORMAT_VERSION } from '#shared/cbor'
@@ -37,7 +38,10 @@ const conversion: ConversionConfig = {
   ignoreActions: ['check'],
 }
 
-const timeHeader = { [TIME_HEADER]: { $ref: '#/components/headers/Time' } }
+const answerHeaders = {
+  [TIME_HEADER]: { $ref: '#/components/headers/Time' },
+  [REQUEST_ID_HEADER]: { $ref: '#/components/headers/Request' },
+}
 const errorsByStatus = [...groupBy(Object.entries(errorStatus), ([, status]) => status)]
 
 export function openApiDocument(): object {
@@ -58,7 +62,12 @@ export function openApiDocument(): object {
     },
     servers: [{ url: '/' }],
     security: [{ signature: [] }],
-    paths: { ...Object.fromEntries(posts), [`${SOCKET_PATH}{listener}`]: { get: socket() } },
+    paths: {
+      ...Object.fromEntries(posts),
+      [`${SOCKET_PATH}{listener}`]: { get: socket() },
+      [PROBE_PATH]: { get: probe() },
+      [METRICS_PATH]: { get: metrics() },
+    },
     components: components(),
     'x-limits': limits,
   }
@@ -78,7 +87,7 @@ function operationFor(name: RouteName): object {
       : { parameters: [{ $ref: '#/components/parameters/BodyHash' }] }),
     requestBody: { required: true, content: cbor(request) },
     responses: {
-      200: { description: 'Done', headers: timeHeader, content: cbor(response) },
+      200: { description: 'Done', headers: answerHeaders, content: cbor(response) },
       ...errorResponses(),
     },
   }
@@ -111,6 +120,27 @@ function socket(): object {
   }
 }
 
+function probe(): object {
+  return {
+    operationId: 'liveProbe',
+    tags: ['live'],
+    summary: 'Shows whether WebSockets reach the edge.',
+    security: [],
+    responses: { 101: { description: `It sends \`${PONG}\` and closes.` }, ...errorResponses() },
+  }
+}
+
+function metrics(): object {
+  const content = { 'text/plain': { schema: { type: 'string' } } }
+  return {
+    operationId: 'metrics',
+    tags: ['meter'],
+    summary: "The ring's metrics, in Prometheus's text format.",
+    security: [{ metricsToken: [] }],
+    responses: { 200: { description: 'Done', content }, ...errorResponses() },
+  }
+}
+
 function errorResponses(): object {
   return Object.fromEntries(
     errorsByStatus.map(([status]) => [status, { $ref: `#/components/responses/Error${status}` }]),
@@ -122,7 +152,7 @@ function components(): object {
     `Error${status}`,
     {
       description: errors.map(([code]) => `\`${code}\``).join(', '),
-      headers: timeHeader,
+      headers: answerHeaders,
       content: { 'application/json': { schema: convert(ErrorBody) } },
     },
   ])
@@ -131,6 +161,7 @@ function components(): object {
     responses: Object.fromEntries(responses),
     headers: {
       Time: { description: "The edge's clock, in ms since 1970", schema: convert(Count) },
+      Request: { description: "The request's id in the edge's log", schema: { type: 'string' } },
     },
     parameters: {
       BodyHash: {
@@ -141,6 +172,7 @@ function components(): object {
       },
     },
     securitySchemes: {
+      metricsToken: { type: 'http', scheme: 'bearer', description: 'As meter/token last set it.' },
       signature: {
         type: 'http',
         scheme: CREDENTIAL_SCHEME.trim(),

@@ -2,6 +2,7 @@ import * as v from 'valibot'
 import { RingpostError } from '#shared/errors'
 import { Region, ReplicaCount } from '#shared/ring-map'
 import { Hex256, parse, upTo } from '#shared/schema'
+import type { Meter } from '../meter/meter.ts'
 import type { RingNode } from '../node/ring-node.ts'
 import type { Founding } from '../quorum/runtime.ts'
 import type { Relay } from '../relay/relay.ts'
@@ -12,11 +13,17 @@ export interface Env {
   NODES: DurableObjectNamespace<RingNode>
   MENDERS: DurableObjectNamespace<Mender>
   RELAYS: DurableObjectNamespace<Relay>
+  METER: DurableObjectNamespace<Meter>
   RING_MAP: DurableObjectNamespace
   AUTHORITY?: string
   RING_NODES?: string
   RING_REPLICAS?: string
   RING_REGIONS?: string
+  PLAN?: string
+  LOG_LEVEL?: string
+  SAMPLE_EVERY?: string
+  /** What a node can hold, if that is not what the plan says. */
+  NODE_BYTES?: string
 }
 
 export interface Settings {
@@ -40,7 +47,9 @@ export function settingsOf(env: Env): Settings {
 
 function parseSettings(env: Env): Settings {
   if (!v.is(Hex256, env.AUTHORITY)) {
-    throw misconfigured('AUTHORITY must be the public key that `ringpost init` printed')
+    throw misconfigured(
+      'AUTHORITY must be the public key that `ringpost init` printed, which `ringpost deploy` sets',
+    )
   }
   const variables = {
     RING_NODES: Number(env.RING_NODES ?? 8),

@@ -1,5 +1,6 @@
 import { groupBy } from '#shared/collections'
 import type { Signal } from '#shared/live'
+import type { Tally } from '../meter/tally.ts'
 import { RELAY_COUNT } from '../protocol/operations.ts'
 import type { Relay } from '../relay/relay.ts'
 import { Stubs } from './stubs.ts'
@@ -17,8 +18,8 @@ export function relayOf(listener: string): number {
 export class Relays {
   readonly #stubs: Stubs<{ name: string }, RelayStub>
 
-  constructor(namespace: DurableObjectNamespace<Relay>) {
-    this.#stubs = new Stubs(({ name }) => namespace.getByName(name))
+  constructor(namespace: DurableObjectNamespace<Relay>, tally?: Tally) {
+    this.#stubs = new Stubs(({ name }) => namespace.getByName(name), tally)
   }
 
   call<T>(relay: number, use: (stub: RelayStub) => PromiseLike<T>): Promise<T> {

@@ -2,6 +2,9 @@ import { randomId } from '#shared/bytes'
 import type { Directory } from '#shared/directory/directory'
 import type { Ledger } from '#shared/directory/ledger'
 import { Recent } from '#shared/recent'
+import { type AskMeter, meterIn } from '../meter/meter.ts'
+import { type Monitoring, monitoringOf } from '../meter/settings.ts'
+import { Tally } from '../meter/tally.ts'
 import { Ring, RingMemory } from '../quorum/ring.ts'
 import type { NodeAddress, Runtime } from '../quorum/runtime.ts'
 import { ringDirectory } from '../trust/ring-directory.ts'
@@ -25,19 +28,30 @@ export interface Services {
   directory: Directory
   shares: Shares
   relays: Relays
+  meter: AskMeter
+  monitoring: Monitoring
   mender<T>(name: string, use: (mender: DurableObjectStub<Mender>) => PromiseLike<T>): Promise<T>
 }
 
-export function servicesFor(env: Env, context: Pick<ExecutionContext, 'waitUntil'>): Services {
+/** An `Invocation`, or where calls need not be counted, the platform's own context. */
+type Context = Pick<ExecutionContext, 'waitUntil'> & { tally?: Tally }
+
+export function servicesFor(env: Env, context: Context): Services {
+  const { tally = new Tally() } = context
   const { authority, founding } = settingsOf(env)
-  const nodes = new Stubs(({ name, region }: NodeAddress) =>
-    env.NODES.getByName(name, { locationHint: region }),
+  const nodes = new Stubs(
+    ({ name, region }: NodeAddress) => env.NODES.getByName(name, { locationHint: region }),
+    tally,
   )
-  const menders = new Stubs(({ name }: { name: string }) => env.MENDERS.getByName(name))
-  const relays = new Relays(env.RELAYS)
+  const menders = new Stubs(({ name }: { name: string }) => env.MENDERS.getByName(name), tally)
+  const relays = new Relays(env.RELAYS, tally)
+  const register = mapRegister(env.RING_MAP)
   const runtime: Runtime = {
     founding,
-    register: mapRegister(env.RING_MAP),
+    register: {
+      read: () => tally.call(register.read()),
+      replace: (expected, map) => tally.call(register.replace(expected, map)),
+    },
     vouch: vouching(() => ({ directory, shares })),
     announce: (changes) => relays.signal(changes),
     send: (node, message) => nodes.call(node, (stub) => stub.receive(message)),
@@ -55,5 +69,14 @@ export function servicesFor(env: Env, context: Pick<ExecutionContext, 'waitUntil
   const directory = ringDirectory(authority, ring, ledgers)
   const shares = new Shares(ring, directory, policies)
   const mender: Services['mender'] = (name, use) => menders.call({ name }, use)
-  return { authority, ring, directory, shares, relays, mender }
+  return {
+    authority,
+    ring,
+    directory,
+    shares,
+    relays,
+    mender,
+    meter: meterIn(env.METER),
+    monitoring: monitoringOf(env),
+  }
 }

@@ -1,4 +1,5 @@
 import * as v from 'valibot'
+import { Tally } from '../meter/tally.ts'
 
 const Retryable = v.object({ retryable: v.literal(true), overloaded: v.optional(v.literal(false)) })
 
@@ -6,9 +7,11 @@ const Retryable = v.object({ retryable: v.literal(true), overloaded: v.optional(
 export class Stubs<Address extends { name: string }, Stub> {
   readonly #open: (address: Address) => Stub
   readonly #stubs = new Map<string, Stub>()
+  readonly #tally: Tally
 
-  constructor(open: (address: Address) => Stub) {
+  constructor(open: (address: Address) => Stub, tally = new Tally()) {
     this.#open = open
+    this.#tally = tally
   }
 
   /** Every call must be safe to repeat: one that the platform calls retryable is made twice. */
@@ -25,7 +28,7 @@ export class Stubs<Address extends { name: string }, Stub> {
     const stub = this.#stubs.get(address.name) ?? this.#open(address)
     this.#stubs.set(address.name, stub)
     try {
-      return await use(stub)
+      return await this.#tally.call(use(stub))
     } catch (error) {
       // A stub that threw may stay broken.
       if (this.#stubs.get(address.name) === stub) this.#stubs.delete(address.name)

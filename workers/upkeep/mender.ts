@@ -1,5 +1,6 @@
 import { DurableObject } from 'cloudflare:workers'
 import { RingpostError } from '#shared/errors'
+import { Invocation } from '../meter/invocation.ts'
 import type { Env } from '../platform/env.ts'
 import { type Services, servicesFor } from '../platform/services.ts'
 import { RESIZER, within } from '../quorum/runtime.ts'
@@ -24,17 +25,22 @@ export class Mender extends DurableObject<Env> {
     return this.#loop().ensureArmed()
   }
 
-  override async alarm(): Promise<void> {
-    const loop = this.#loop()
+  override alarm(): Promise<void> {
+    const invocation = new Invocation('alarm', this.env, this.ctx)
+    return invocation.run(() => this.#work(servicesFor(this.env, invocation)))
+  }
+
+  async #work(services: Services): Promise<void> {
+    const loop = this.#loop(services)
     await loop.run()
     if (this.ctx.id.name !== RESIZER) return
     const { resize, failures } = await loop.state()
-    if (!resize && failures === 0) await servicesFor(this.env, this.ctx).relays.resubscribeAll()
+    if (!resize && failures === 0) await services.relays.resubscribeAll()
   }
 
-  #loop(): MenderLoop {
+  #loop({ ring } = servicesFor(this.env, this.ctx)): MenderLoop {
     const { storage, id } = this.ctx
-    return new MenderLoop(id.name ?? '', servicesFor(this.env, this.ctx).ring, {
+    return new MenderLoop(id.name ?? '', ring, {
       load: () => storage.get<MenderState>('state'),
       save: (state) => storage.put('state', state),
       lastWoken: async () => (await storage.get<number>('woken')) ?? 0,

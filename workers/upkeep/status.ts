@@ -12,10 +12,11 @@ const healthAfter: Record<Failure, NodeStatus['health']> = {
   unreachable: 'down',
 }
 
-export async function nodeStatuses(view: View): Promise<NodeStatus[]> {
+/** The probe, which finds full nodes, writes a block's worth on each. */
+export async function nodeStatuses(view: View, { probe = true } = {}): Promise<NodeStatus[]> {
   const census = await Census.take(view)
   const answering = nodesOf(view.map).filter(({ name }) => !census.failures.has(name))
-  const refusals = await unwritable(view, answering)
+  const refusals = await unwritable(view, probe ? answering : [])
   const { layout, target = layout } = view.map
   const ranges = census.ranges()
   return nodesOf(view.map).map(({ name, region }) => {

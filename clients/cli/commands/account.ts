@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { createOrganisation, join, moveRing } from '#sdk'
 import { duration } from '../arguments.ts'
 import { connectAdmin } from '../client.ts'
-import { openHome, storageOf } from '../home.ts'
+import { NOT_DEPLOYED, openEvenUndeployed, storageOf } from '../home.ts'
 import { type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
 
 export function accountCommands(program: Command): void {
@@ -10,7 +10,7 @@ export function accountCommands(program: Command): void {
     .command('init')
     .description("create an organisation, and print its authority's public key")
     .requiredOption('--domain <domain>', 'what follows the @ in its names')
-    .requiredOption('--url <url>', 'where its ring will be deployed')
+    .option('--url <url>', "its ring's address, if not the one that `ringpost deploy` will find")
     .option(...jsonOption)
     .action(init)
 
@@ -46,13 +46,13 @@ export function accountCommands(program: Command): void {
 }
 
 async function init(
-  options: JsonOption & { domain: string; url: string },
+  options: JsonOption & { domain: string; url?: string },
   command: Command,
 ): Promise<void> {
   const storage = storageOf(command)
-  const organisation = await createOrganisation(storage, options)
+  const organisation = await createOrganisation(storage, { url: NOT_DEPLOYED, ...options })
   printResult(options, organisation, () => organisation.authority)
-  note(`Created ${organisation.domain}. Deploy the ring with this key as AUTHORITY.`)
+  note(`Created ${organisation.domain}. Next, run \`ringpost deploy\`.`)
   note(`Back up ${storage.directory}: the private key in it can't be made again.`)
 }
 
@@ -86,7 +86,7 @@ async function joinWithCode(
 }
 
 async function whoami(options: JsonOption, command: Command): Promise<void> {
-  const ringpost = await openHome(command)
+  const ringpost = await openEvenUndeployed(command)
   const about = {
     name: ringpost.hasAccount ? ringpost.name : null,
     home: storageOf(command).directory,

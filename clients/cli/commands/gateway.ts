@@ -2,7 +2,6 @@ import { isIP } from 'node:net'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import * as v from 'valibot'
 import type { Gateway } from '#gateway'
-import { decodeVersioned } from '#shared/cbor'
 import { Domain, nameOf } from '#shared/names'
 import { port } from '../arguments.ts'
 import { LOOPBACK } from '../bridge/settings.ts'
@@ -69,12 +68,9 @@ async function openGateway(command: Command): Promise<Gateway> {
 }
 
 async function printSecret(_options: object, command: Command): Promise<void> {
-  await openGateway(command)
-  const keys = (await storageOf(command).get('keys')) as Uint8Array
-  if (decodeVersioned(v.object({ admin: v.optional(v.unknown()) }), keys, 'the key file').admin) {
-    throw new Error("This home has the authority's key too. Give the gateway a home of its own")
-  }
-  print(Buffer.from(keys).toString('base64'))
+  await openHome(command)
+  const { gatewaySecret } = await import('../gateway/secret.ts')
+  print(await gatewaySecret(storageOf(command)))
 }
 
 function ipAddress(typed: string): string {

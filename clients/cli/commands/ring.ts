@@ -10,7 +10,15 @@ import {
 import { regions } from '#shared/ring-map'
 import { integer } from '../arguments.ts'
 import { connectAdmin } from '../client.ts'
-import { formatBytes, type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
+import {
+  formatBytes,
+  type JsonOption,
+  jsonOption,
+  note,
+  printResult,
+  table,
+  warn,
+} from '../output.ts'
 
 export function ringCommands(program: Command): void {
   const group = program.command('ring').description("look after the ring, from the admin's home")
@@ -51,6 +59,7 @@ async function run(
   const { ring } = await connectAdmin(command)
   const status = await work(ring, { onProgress: progressReporter() })
   printResult(command.opts<JsonOption>(), status, () => formatStatus(status))
+  if (status.storageWarning) warn(status.storageWarning)
 }
 
 /** Prints a line whenever there is something new to say. */

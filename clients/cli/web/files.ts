@@ -22,7 +22,7 @@ export async function localWebFiles(): Promise<WebFiles> {
 }
 
 /** A checkout bundles its source, so as never to serve a stale build. A package has only the build. */
-async function webFiles(): Promise<WebFiles> {
+export async function webFiles(): Promise<WebFiles> {
   const bundler = join(root, 'clients', 'web', 'build.js')
   if (existsSync(bundler)) return (await import(pathToFileURL(bundler).href)).bundleWeb()
   const built = join(root, 'dist', 'web')

@@ -1,4 +1,4 @@
-import type { RingProgress } from '#shared/api/ring'
+import type { RingProgress, RingStatus } from '#shared/api/ring'
 import { FORMAT_VERSION } from '#shared/cbor'
 import { sum } from '#shared/collections'
 import { registryOf } from '#shared/directory/change'
@@ -6,6 +6,9 @@ import { isAmong } from '#shared/directory/closure'
 import { messageOf, RingpostError } from '#shared/errors'
 import { placementOf } from '#shared/placement'
 import { nodesOf } from '#shared/ring-map'
+import manifest from '../../../package.json' with { type: 'json' }
+import { nodeCapacity, storageWarning } from '../../meter/capacity.ts'
+import type { Services } from '../../platform/services.ts'
 import { RESIZER } from '../../quorum/runtime.ts'
 import { beginChange } from '../../upkeep/map-changes.ts'
 import { askMender } from '../../upkeep/mender.ts'
@@ -13,8 +16,14 @@ import { nodeStatuses } from '../../upkeep/status.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
 import { ENTRY_MAX_AGE_MS } from '../identify.ts'
 
+export const RELEASE = manifest.version
+
 export const ringHandlers: HandlersUnder<'ring'> = {
-  'ring/hello': async (_request, { authority }) => ({ authority, format: FORMAT_VERSION }),
+  'ring/hello': async (_request, { authority }) => ({
+    authority,
+    format: FORMAT_VERSION,
+    release: RELEASE,
+  }),
 
   'ring/nodes': (_request, { ring }) =>
     ring.run(async ({ map: { layout } }) => ({
@@ -26,19 +35,7 @@ export const ringHandlers: HandlersUnder<'ring'> = {
 
   async 'ring/status'(_request, call) {
     await checkMayLook(call)
-    const { ring } = call
-    // Status matters most when things are broken, so it makes do without the RingMap object.
-    await ring.registeredMap().catch(() => undefined)
-    return ring.run(async (view) => {
-      const { epoch, layout } = view.map
-      const nodes = await nodeStatuses(view)
-      return {
-        epoch,
-        k: layout.k,
-        nodes,
-        underReplicated: sum(nodes.map((it) => it.underReplicated)),
-      }
-    })
+    return ringStatus(call, { probe: true })
   },
 
   async 'ring/progress'(_request, call) {
@@ -62,6 +59,26 @@ export const ringHandlers: HandlersUnder<'ring'> = {
   async 'ring/change'(change, { ring }) {
     return { epoch: (await beginChange(ring, change)).epoch }
   },
+}
+
+export async function ringStatus(
+  { ring, monitoring }: Services,
+  { probe = false } = {},
+): Promise<RingStatus> {
+  // Status matters most when things are broken, so it makes do without the RingMap object.
+  await ring.registeredMap().catch(() => undefined)
+  return ring.run(async (view) => {
+    const { epoch, layout } = view.map
+    const nodes = await nodeStatuses(view, { probe })
+    return {
+      epoch,
+      k: layout.k,
+      nodes,
+      underReplicated: sum(nodes.map((it) => it.underReplicated)),
+      nodeCapacity: nodeCapacity(monitoring, nodes.length),
+      storageWarning: storageWarning(nodes, monitoring),
+    }
+  })
 }
 
 /** The owners of a domain may look, so that the authority's key can stay out of browsers. */

@@ -1,0 +1,34 @@
+/** How much a node can hold, and the warning that comes well before it does. */
+import type { NodeStatus } from '#shared/api/ring'
+import { storageLimits } from '#shared/cost'
+import type { Monitoring } from './settings.ts'
+
+/** Early enough that a node still has room for the resize that relieves it. */
+const WARN_AT = 0.7
+
+export function nodeCapacity({ PLAN, NODE_BYTES }: Monitoring, nodes: number): number {
+  const { paidObject, freeObject, freeAccount } = storageLimits
+  if (NODE_BYTES > 0) return NODE_BYTES
+  return PLAN === 'paid' ? paidObject : Math.min(freeObject, Math.floor(freeAccount / nodes))
+}
+
+export function isNearlyFull({ bytes }: Pick<NodeStatus, 'bytes'>, capacity: number): boolean {
+  return (bytes ?? 0) >= capacity * WARN_AT
+}
+
+/** Null while every node has room. */
+export function storageWarning(
+  nodes: Pick<NodeStatus, 'name' | 'bytes'>[],
+  monitoring: Monitoring,
+): string | null {
+  const capacity = nodeCapacity(monitoring, nodes.length)
+  const crowded = nodes
+    .filter((node) => isNearlyFull(node, capacity))
+    .map(({ name, bytes }) => `${name} is ${Math.floor(((bytes ?? 0) / capacity) * 100)}% full`)
+  if (crowded.length === 0) return null
+  const remedy =
+    monitoring.PLAN === 'paid'
+      ? 'Run `ringpost ring add`'
+      : 'The Free plan holds 5 GB in all: move to Paid, and run `ringpost deploy --plan paid`'
+  return `${crowded.join(', ')}. ${remedy}, or archive old attachments with \`ringpost deploy --archive BUCKET\``
+}

@@ -1,0 +1,47 @@
+import { DurableObject } from 'cloudflare:workers'
+import { RingpostError } from '#shared/errors'
+import { MINUTE, SECOND } from '#shared/limits'
+import { type Books, newBooks, withSample } from './books.ts'
+import { type Sample, sizeOf } from './sampling.ts'
+
+/** Adds up samples. It has no alarm and calls nobody, and the ring works without it. */
+export class Meter extends DurableObject {
+  #minute = { endsAt: 0, size: 0 }
+
+  /** Returns how rarely to sample, so that a ring of any size reports about once a second. */
+  record(sample: Sample): number {
+    const now = Date.now()
+    this.ctx.storage.kv.put('books', withSample(this.books(), sample, now))
+    if (now >= this.#minute.endsAt) this.#minute = { endsAt: now + MINUTE, size: 0 }
+    this.#minute.size += sizeOf(sample.counts)
+    const elapsed = now - (this.#minute.endsAt - MINUTE)
+    return this.#minute.size / Math.max(elapsed / SECOND, 10)
+  }
+
+  books(): Books {
+    return this.ctx.storage.kv.get<Books>('books') ?? newBooks(Date.now())
+  }
+
+  /** Null unless this is the hash of the metrics token. */
+  booksFor(tokenHash: string): Books | null {
+    return this.ctx.storage.kv.get('token') === tokenHash ? this.books() : null
+  }
+
+  setToken(tokenHash: string | null): void {
+    this.ctx.storage.kv.put('token', tokenHash)
+  }
+}
+
+export type AskMeter = <T>(use: (meter: DurableObjectStub<Meter>) => PromiseLike<T>) => Promise<T>
+
+export function meterIn(namespace: DurableObjectNamespace<Meter>): AskMeter {
+  return async (use) => {
+    try {
+      return await use(namespace.getByName('meter'))
+    } catch (cause) {
+      throw new RingpostError('unavailable', 'The meter did not answer. Try again shortly', {
+        cause,
+      })
+    }
+  }
+}

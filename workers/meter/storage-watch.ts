@@ -1,0 +1,15 @@
+import { nodesOf } from '#shared/ring-map'
+import type { Services } from '../platform/services.ts'
+import { Census } from '../upkeep/census.ts'
+import { storageWarning } from './capacity.ts'
+import type { Invocation } from './invocation.ts'
+
+/** The cron's part, so that the warning reaches the log of a ring that nobody looks at. */
+export async function logStorageWarning(services: Services, invocation: Invocation): Promise<void> {
+  const nodes = await services.ring.run(async (view) => {
+    const census = await Census.take(view)
+    return nodesOf(view.map).map(({ name }) => ({ name, bytes: census.bytesOf(name) }))
+  })
+  const message = storageWarning(nodes, services.monitoring)
+  if (message) invocation.log('warn', 'storage', { message })
+}
