@@ -32,6 +32,8 @@ export function launch() {
  */
 export async function newDevice(browser, options = {}) {
   const context = await browser.newContext({ viewport: DESKTOP, locale: 'en-GB', ...options })
+  // Generous, because it only catches hangs.
+  context.setDefaultTimeout(90_000)
   const faults = []
   context.on('weberror', (it) => faults.push(it.error().message))
   await context.exposeFunction('reportViolation', (text) => faults.push(text))
