@@ -9,6 +9,9 @@ export type BlockPointer = v.InferOutput<typeof BlockPointer>
 
 export const BEARER = 'bearer'
 
+/** The reference under which channels hold their chunks. */
+export const CHUNKS = '0'.repeat(32)
+
 /** One reason to keep a block. Releasing it is final, so a late release can't cancel a newer one. */
 export const Hold = v.object({
   /** Who answers for the space. */

@@ -1,8 +1,7 @@
 /** The part of a channel's pointer that is in clear. */
 import * as v from 'valibot'
-import { BlockPointer, type Hold } from './block.ts'
+import { BlockPointer, CHUNKS, type Hold } from './block.ts'
 import { sum } from './collections.ts'
-import { derivedId } from './hash.ts'
 import type { Locator } from './head.ts'
 import { Bytes } from './schema.ts'
 import { readShareLabel } from './share.ts'
@@ -37,5 +36,5 @@ export function isPointer(locator: Locator): boolean {
 /** Every chunk has a random key, so none is ever stored twice, and one reference serves them all. */
 export function chunkHold({ owner, label }: Locator, grant: string | undefined): Hold {
   const space = label.split('/', 3).join('/')
-  return { holder: owner, space, grant, reference: derivedId('chunks', owner, label) }
+  return { holder: owner, space, grant, reference: CHUNKS }
 }

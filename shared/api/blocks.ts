@@ -1,5 +1,6 @@
 import * as v from 'valibot'
 import { BlockPointer, Holding } from '../block.ts'
+import { Locator } from '../head.ts'
 import { Account } from '../names.ts'
 import { Bytes, Hex256, Id, limited } from '../schema.ts'
 import { Empty, Resume, route } from './route.ts'
@@ -27,6 +28,12 @@ export const blockRoutes = {
     caller: 'member',
     request: v.object({ handle: Hex256, holder: Account, reference: Id, after: Resume }),
     response: v.object({ recipients: v.array(v.string()), next: v.nullable(Resume) }),
+  }),
+  'blocks/purge': route({
+    summary: "Releases some of a deleted space's holds. Repeat while there may be `more`.",
+    caller: 'member',
+    request: v.object({ space: Locator }),
+    response: v.object({ more: v.boolean() }),
   }),
   'blocks/release': route({
     summary: 'Releases holds for good.',

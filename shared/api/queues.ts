@@ -110,6 +110,12 @@ export const queueRoutes = {
     request: v.object({ queue: Locator, after: Resume }),
     response: v.object({ copied: Count, next: v.nullable(Resume) }),
   }),
+  'queues/remains': route({
+    summary: 'A page of the batches that are left in a deleted queue.',
+    caller: 'member',
+    request: v.object({ queue: Locator, after: Resume }),
+    response: v.object({ batches: v.array(Bytes), next: v.nullable(Resume) }),
+  }),
   'queues/purge': route({
     summary:
       'Drops a page of the entries of a deleted queue. Repeat from `next` until that is null.',

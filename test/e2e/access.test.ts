@@ -147,6 +147,8 @@ const table = [
   ['queues/acknowledge', 'owner', { queue, tag: '', receipts: [] }],
   ['queues/inspect', 'guest owner', { queue, tag: '' }],
   ['queues/fix', 'owner', { queue, after: '' }],
+  ['queues/remains', 'owner', { queue: gone, after: '' }],
+  ['blocks/purge', 'owner', { space: gone }],
   ['queues/purge', 'owner', { queue: gone, after: '' }],
   ['live/subscribe', 'owner', () => listening(inbox)],
   ['live/subscribe', 'guest owner', () => listening(topic)],

@@ -13,10 +13,13 @@ const LIAR = 'node-1'
 /** Seeds vary who answers first, and which replica is asked first. */
 async function withLiar(lie: string, script: (world: World, stock: Stock) => Promise<void>) {
   for (let seed = 1; seed <= 4; seed++) {
-    await scenario(async (world, stock) => {
-      world.node(LIAR).lie = await lies[lie](world, stock)
-      await script(world, stock)
-    }, seed)
+    await scenario(
+      async (world, stock) => {
+        world.node(LIAR).lie = await lies[lie](world, stock)
+        await script(world, stock)
+      },
+      { seed },
+    )
   }
 }
 

@@ -4,11 +4,12 @@ import type { Founding } from '../../workers/quorum/runtime.ts'
 import { type Fault, faultNames } from './faults.ts'
 import { CALM, type Weather } from './world/network.ts'
 import { Random } from './world/random.ts'
+import type { WorldOptions } from './world/world.ts'
 
 export interface Plan {
   founding: Founding
   skewMs: number
-  workloads: ('blocks' | 'heads' | 'queue')[]
+  workloads: ('blocks' | 'heads' | 'mail' | 'queue')[]
   /** Requests per client and storm. */
   steps: number
   /** The longest that a client rests between requests. */
@@ -18,11 +19,23 @@ export interface Plan {
   faultsPerStorm: number
   /** Weeks pass between one storm and the next. */
   storms: number
+  /** The last storm comes a year after the one before. */
+  absence?: boolean
+  archive?: WorldOptions['archive']
   /** The queue has 4 producers, and 8 consumers or 1, who wait on relays that keep resetting. */
   crowded: boolean
 }
 
 const THREE_NODES: Founding = { k: 3, nodes: 3, regions: [] }
+
+const COLLECTION: Partial<Plan> = {
+  workloads: ['mail'],
+  steps: 3,
+  pauseMs: 300,
+  storms: 4,
+  absence: true,
+  faultsPerStorm: 3,
+}
 
 /** Each overrides part of every seed's plan, to reach races that are rare in the mix. */
 export const profiles = {
@@ -61,6 +74,9 @@ export const profiles = {
     faultsPerStorm: 20,
     storms: 1,
   },
+  /** Mail is sent and forwarded just as the Menders collect the same blocks, or archive them too. */
+  collection: COLLECTION,
+  archive: { ...COLLECTION, archive: 'lossy' },
   /** A busy queue, while nodes and relays reset. */
   crowd: {
     workloads: ['queue'],

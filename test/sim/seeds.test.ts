@@ -7,6 +7,8 @@ test.each([
   ['wipes', 20],
   ['contention', 10],
   ['crowd', 10],
+  ['collection', 5],
+  ['archive', 10],
 ] as const)('the %s profile passes on %i seeds', async (profile, seeds) => {
   const reports: string[] = []
   for (let seed = 1; seed <= seeds; seed++) {

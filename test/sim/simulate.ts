@@ -6,11 +6,17 @@ import { Faults } from './faults.ts'
 import { type Plan, type Profile, planFor, profiles } from './plan.ts'
 import { BlockWorkload } from './workloads/blocks.ts'
 import { HeadWorkload } from './workloads/heads.ts'
+import { MailWorkload } from './workloads/mail.ts'
 import { QueueWorkload } from './workloads/queue.ts'
 import type { Workload } from './workloads/workload.ts'
 import { type Trace, World } from './world/world.ts'
 
-const workloadTypes = { blocks: BlockWorkload, heads: HeadWorkload, queue: QueueWorkload }
+const workloadTypes = {
+  blocks: BlockWorkload,
+  heads: HeadWorkload,
+  mail: MailWorkload,
+  queue: QueueWorkload,
+}
 
 export interface Failure {
   seed: number
@@ -44,7 +50,7 @@ export async function simulate(
 
 async function story(world: World, plan: Plan) {
   const faults = new Faults(world)
-  const workloads = plan.workloads.map(
+  const workloads: Workload[] = plan.workloads.map(
     (name) => new workloadTypes[name](world, plan.pauseMs, plan.crowded),
   )
   // The first requests race to found the ring.
@@ -52,10 +58,12 @@ async function story(world: World, plan: Plan) {
   await Promise.all(world.edges.map(() => world.insist(async () => undefined)))
 
   for (let count = 0; count < plan.storms; count++) {
-    if (count > 0) world.scheduler.jump(world.random.between(13, 20) * DAY)
+    if (plan.absence && count === plan.storms - 1) world.scheduler.jump(365 * DAY)
+    else if (count > 0) world.scheduler.jump(world.random.between(13, 20) * DAY)
     await storm(world, plan, faults, workloads)
   }
   await promptly(world, Promise.all(workloads.map((workload) => workload.readBack())))
+  for (const workload of workloads) await workload.settle?.()
   await converge(world)
   for (const workload of workloads) workload.audit()
   await checkAsleep(world)

@@ -8,12 +8,15 @@ import { getBlocks, putBlocks } from '../../workers/quorum/blocks.ts'
 import { readHeads, writeHead } from '../../workers/quorum/heads.ts'
 import { acknowledge, pop, push } from '../../workers/quorum/queues.ts'
 import type { View } from '../../workers/quorum/view.ts'
-import { World } from './world/world.ts'
+import { World, type WorldOptions } from './world/world.ts'
 
 export type Stock = Awaited<ReturnType<typeof fill>>
 
-export async function scenario(script: (world: World, stock: Stock) => Promise<void>, seed = 1) {
-  const world = new World({ seed, founding: { k: 3, nodes: 3, regions: [] } })
+export async function scenario(
+  script: (world: World, stock: Stock) => Promise<void>,
+  options: Partial<WorldOptions> = {},
+) {
+  const world = new World({ seed: 1, founding: { k: 3, nodes: 3, regions: [] }, ...options })
   try {
     await world.scheduler.run(fill(world).then((stock) => script(world, stock)))
   } finally {

@@ -16,7 +16,12 @@ const spawned = new AsyncLocalStorage()
 subscribe('child_process', ({ process }) => spawned.getStore()?.push(process))
 
 /** A fresh organisation on real workerd. Share one among the tests of a file. */
-export async function startRing({ variables = {}, main = undefined, domain = DOMAIN } = {}) {
+export async function startRing({
+  variables = {},
+  main = undefined,
+  domain = DOMAIN,
+  archive = undefined,
+} = {}) {
   const directory = await mkdtemp(joinPath(tmpdir(), 'ringpost-'))
   const adminStorage = new MemoryStorage()
   const { authority } = await createOrganisation(adminStorage, { domain, url: 'http://127.0.0.1' })
@@ -24,6 +29,7 @@ export async function startRing({ variables = {}, main = undefined, domain = DOM
   const options = {
     directory,
     main,
+    archive,
     variables: { AUTHORITY: authority, LOG_LEVEL: 'error', ...variables },
   }
   const start = (port) => spawned.run(children, () => startLocalRing({ ...options, port }))
@@ -55,6 +61,12 @@ export async function startRing({ variables = {}, main = undefined, domain = DOM
       Object.assign(options.variables, changes)
       await meanwhile()
       local = await start(Number(new URL(local.url).port))
+    },
+
+    /** Restarts the ring with this bucket as its archive, or with none. */
+    rebind(bucket) {
+      options.archive = bucket
+      return this.restart()
     },
 
     /** Ends workerd with SIGKILL, and resolves once it runs again. */

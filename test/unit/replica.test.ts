@@ -120,7 +120,10 @@ test('every statement but the read of all digests searches an index, and none so
   call('list', { range: LANE.range, prefix: '', after: '' })
   call('merge', { ...push, state: TOMBSTONE })
   clock.now += 30 * DAY
-  call('collectable', { after: { time: 0, id: '' } })
+  for (const chore of ['collect', 'archive', 'purge'])
+    call('due', { chore, after: { time: 0, id: '' } })
+  call('consent', STORE)
+  call('spaceHolds', { space: '' })
   call('forget', push)
   call('digests', null)
 

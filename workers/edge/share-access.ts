@@ -5,6 +5,7 @@ import { nameOf } from '#shared/names'
 import { NO_QUOTA } from '#shared/quota'
 import { noSuchShare, readShareLabel, type SharePolicy } from '#shared/share'
 import { shareUsageKey } from '../protocol/item.ts'
+import { checkIsAccount } from './caller.ts'
 import type { Call } from './handler.ts'
 import type { Payer } from './quotas.ts'
 
@@ -40,6 +41,14 @@ export async function openShare(
       : `This ${caller.type === 'guest' ? 'guest' : 'key'}`
   const wanted = rights.map((right) => operations[kind][right]).join(' or ')
   throw new RingpostError('forbidden', `${who} has no right to ${wanted} in the ${titleOf(share)}`)
+}
+
+/** The last policy of the caller's own share that `locator` names, if it has been deleted. */
+export async function deletedShare(locator: Locator, call: Call): Promise<SharePolicy | null> {
+  checkIsAccount(call.caller, locator.owner, 'purge that')
+  const label = readShareLabel(locator)
+  const policy = label && (await call.shares.read(label.share, true)).policy
+  return policy?.deleted && policy.id === label?.id ? policy : null
 }
 
 export function sharePayer(locator: Locator, { id, quota = NO_QUOTA }: SharePolicy): Payer {

@@ -2,8 +2,9 @@ import { inGroups } from '#shared/collections'
 import { payloadName } from '../protocol/item.ts'
 import type { Inputs, Operation, Outputs } from '../protocol/operations.ts'
 import { accept, prepare } from './acceptor.ts'
+import { consent, due, forget, purged, spaceHolds, unload } from './collection.ts'
 import type { Cut } from './cut.ts'
-import type { Items } from './items.ts'
+import { type Items, isArchived } from './items.ts'
 import { depth, lease, revise, scan } from './queue-replica.ts'
 
 const ITEMS_PER_PAGE = 256
@@ -16,6 +17,12 @@ export const handlers: Handlers = {
   scan,
   lease,
   depth,
+  due,
+  consent,
+  forget,
+  unload,
+  purged,
+  spaceHolds,
   accept: (items, input) => ({ ...accept(items, input), ...audience(items, input) }),
   revise: (items, input) => ({ ...revise(items, input), ...audience(items, input) }),
   audience,
@@ -28,10 +35,12 @@ export const handlers: Handlers = {
   read(items, { upTo, unless, ...place }) {
     const item = items.get(place)
     const wanted = item !== null && item.row.size <= upTo && payloadName(item.state) !== unless
+    if (wanted && isArchived(item)) return { state: item.state, payload: null, archived: true }
     return { state: item?.state ?? null, payload: wanted ? items.payloadOf(item) : null }
   },
 
   merge(items, input) {
+    if (input.archivedSize && !items.get(input)) items.markArchived(input, input.archivedSize)
     const stored = items.merge(input, input.state, input.payload, input.mend)
     return { stored, ...audience(items, input) }
   },
@@ -39,7 +48,11 @@ export const handlers: Handlers = {
   list(items, { range, prefix, after }) {
     const found = items.list(range, prefix, after, ITEMS_PER_PAGE + 1)
     return pageOf(
-      found.map(({ id, state, row }) => ({ id, state, size: row.size, weight: row.state.length })),
+      found.map((item) => {
+        const { id, state, row } = item
+        const due = items.chores.isCollectable(item)
+        return { id, state, size: row.size, weight: row.state.length, ...(due && { due }) }
+      }),
     )
   },
 
@@ -49,17 +62,6 @@ export const handlers: Handlers = {
 
   probe(items) {
     items.checkRoom()
-    return null
-  },
-
-  collectable(items, { after }) {
-    const page = items.mayCollect ? items.collectable(after, ITEMS_PER_PAGE) : []
-    return { items: page, more: page.length === ITEMS_PER_PAGE }
-  },
-
-  forget(items, place) {
-    const item = items.mayCollect && items.get(place)
-    if (item && (item.row.collect_at ?? Infinity) <= items.now) items.remove(place.range, item)
     return null
   },
 }
@@ -80,7 +82,7 @@ function pageOf(found: ReturnType<Cut['list']>): Outputs['list'] {
     weigh: ({ weight }) => weight,
   })
   return {
-    items: page.map(({ id, state, size }) => ({ id, state, size })),
+    items: page.map(({ weight: _weight, ...item }) => item),
     more: page.length < found.length,
   }
 }

@@ -1,18 +1,20 @@
-import { indexesOf, readBatchId } from '#shared/batch'
+import { indexesOf } from '#shared/batch'
 import { equalBytes } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { only } from '#shared/collections'
-import { DAY, limits } from '#shared/limits'
+import { limits } from '#shared/limits'
 import { waitingEntries } from '../protocol/batch-state.ts'
 import {
-  batchIdOf,
+  BLOCK,
   blockPlace,
   keyOf,
   mergeStates,
   type Place,
   payloadName,
   State,
+  spaceOf,
 } from '../protocol/item.ts'
+import { Chores } from './chores.ts'
 import type { Cut } from './cut.ts'
 import { Digests } from './digests.ts'
 import type { Sql, SqlValue } from './sql.ts'
@@ -29,6 +31,8 @@ interface Row {
   size: number
   waiting: number
   collect_at: number | null
+  archive_at: number | null
+  space: string | null
 }
 
 export interface Item {
@@ -40,6 +44,7 @@ export interface Item {
 /** The node's items during one transaction. Call `finish` before it commits. */
 export class Items {
   readonly now: number
+  readonly chores: Chores
   readonly digests: Digests
   readonly subscriptions: Subscriptions
   readonly usage: Usage
@@ -53,6 +58,7 @@ export class Items {
     this.now = now
     this.mayCollect = mayCollect
     this.#cut = cut
+    this.chores = new Chores(sql, now)
     this.digests = new Digests(sql)
     this.usage = new Usage(sql)
     this.subscriptions = new Subscriptions(sql, now)
@@ -89,16 +95,10 @@ export class Items {
     }
   }
 
-  collectable(after: { time: number; id: string }, limit: number): (Place & { time: number })[] {
-    return this.#sql.run(
-      `SELECT range, id, collect_at AS time FROM items INDEXED BY collectable_items
-       WHERE collect_at >= ?1 AND collect_at <= ?2 AND (collect_at > ?1 OR id > ?3)
-       ORDER BY collect_at, id LIMIT ?4`,
-      after.time,
-      this.now,
-      after.id,
-      limit,
-    )
+  /** The ids of some of the holds that a space has not released. */
+  heldBySpace(space: string, limit: number): string[] {
+    const select = 'SELECT id FROM items INDEXED BY space_holds WHERE space = ? ORDER BY id LIMIT ?'
+    return this.#sql.run<{ id: string }>(select, space, limit).map(({ id }) => id)
   }
 
   /** Adds `news` to what is held. Returns false, changing nothing, if a needed payload is absent. */
@@ -109,8 +109,16 @@ export class Items {
     const lacking = wanted !== null && wanted !== payloadName(held?.state ?? null)
     const usable = wanted !== null && wanted === payloadName(news) ? payload : undefined
     if (lacking && !usable) return false
-    this.put(place, held, state, lacking || mend ? usable : undefined)
+    this.put(place, held, state, lacking || mend || isArchived(held) ? usable : undefined)
     return true
+  }
+
+  /** Keeps a block without its bytes. */
+  markArchived(place: Place, size: number): void {
+    if (!this.get(place)) this.put(place, null, BLOCK)
+    const held = this.get(place) as Item
+    this.#storePayload(held, null)
+    this.#update(place, held.row, { payload: null, size, archive_at: null })
   }
 
   /** Replaces `held` with `state`. Without a new payload the old one stays, if still needed. */
@@ -125,18 +133,25 @@ export class Items {
         payloadName(state) === null && state.kind !== 'hold' ? null : payload,
       ),
       waiting: state.kind === 'batch' ? indexesOf(waitingEntries(state)).length : 0,
-      collect_at: this.#collectAt(place, held, state),
+      collect_at: this.chores.collectAt(place.id, held, state),
+      archive_at: this.chores.archiveAt(held, state, payload),
+      space: spaceOf(place.id, state),
     }
-    // A hold weighs what its block does.
-    if (state.kind === 'hold' && !held)
-      row.size = this.get(blockPlace(keyOf(place.id)))?.row.size ?? 0
+    if (state.kind === 'block' && !held) this.chores.blockAdded(keyOf(place.id))
+    const block = state.kind === 'hold' && !held && this.get(blockPlace(keyOf(place.id)))
+    if (block) {
+      // A hold weighs what its block does.
+      row.size = block.row.size
+      this.chores.holdAdded(block)
+    }
     if (held) this.usage.record(place.id, held.state, -held.row.size)
     this.usage.record(place.id, state, row.size)
     if (held) this.#update(place, held.row, row)
     else {
       this.#sql.run(
-        'INSERT INTO items VALUES (?, ?, ?, ?, ?, ?, ?)',
-        ...[place.range, place.id, row.state, row.payload, row.size, row.waiting, row.collect_at],
+        'INSERT INTO items VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)',
+        ...[place.range, place.id, row.state, row.payload, row.size, row.waiting],
+        ...[row.collect_at, row.archive_at, row.space],
       )
     }
     this.digests.record(place.range, place.id, held?.state ?? null, state)
@@ -161,6 +176,7 @@ export class Items {
   }
 
   finish(): void {
+    this.chores.flush()
     this.digests.flush()
     this.usage.flush()
   }
@@ -172,8 +188,9 @@ export class Items {
   }
 
   /** Sets only the columns that changed: naming an indexed one is billed as another row. */
-  #update({ range, id }: Place, before: Row, after: Omit<Row, 'id'>): void {
+  #update({ range, id }: Place, before: Row, after: Partial<Row>): void {
     const changed = Object.entries(after).filter(([name, it]) => before[name as keyof Row] !== it)
+    if (changed.length === 0) return
     this.#sql.run(
       `UPDATE items SET ${changed.map(([name]) => `${name} = ?`).join()} WHERE range = ? AND id = ?`,
       ...changed.map(([, value]) => value),
@@ -199,11 +216,9 @@ export class Items {
     const { id } = only(this.#sql.run<{ id: number }>('SELECT last_insert_rowid() AS id'))
     return { payload: id, size: bytes.length }
   }
+}
 
-  /** A tombstone outlives any repeat of its push, and by a day any copy that is under way. */
-  #collectAt({ id }: Place, held: Item | null, state: State): number | null {
-    if (state.kind !== 'batch' || state.header) return null
-    const pushRefusedFrom = readBatchId(batchIdOf(id)).time + limits.pushAgeMs
-    return held?.row.collect_at ?? Math.max(pushRefusedFrom, this.now) + DAY
-  }
+/** Whether it is a block whose bytes this node has left to the archive. */
+export function isArchived(item: Item | null): boolean {
+  return item?.state.kind === 'block' && item.row.payload === null
 }

@@ -11,12 +11,22 @@ const migrations: string[][] = [
       size INTEGER NOT NULL,
       waiting INTEGER NOT NULL,
       collect_at INTEGER,
+      archive_at INTEGER,
+      space TEXT,
       PRIMARY KEY (range, id)
     ) WITHOUT ROWID`,
     // Apart from the items, so that a lease or a promise does not rewrite a large row.
     'CREATE TABLE payloads (id INTEGER PRIMARY KEY, bytes BLOB NOT NULL)',
     'CREATE INDEX waiting_batches ON items (range, id) WHERE waiting > 0',
     'CREATE INDEX collectable_items ON items (collect_at, id) WHERE collect_at IS NOT NULL',
+    'CREATE INDEX archivable_blocks ON items (archive_at, id) WHERE archive_at IS NOT NULL',
+    'CREATE INDEX space_holds ON items (space, id) WHERE space IS NOT NULL',
+    `CREATE TABLE purges (
+      purge_at INTEGER NOT NULL,
+      id TEXT NOT NULL,
+      range TEXT NOT NULL,
+      PRIMARY KEY (purge_at, id)
+    ) WITHOUT ROWID`,
     'CREATE TABLE digests (page TEXT PRIMARY KEY, slots BLOB NOT NULL) WITHOUT ROWID',
     'CREATE TABLE usage (payer TEXT PRIMARY KEY, bytes INTEGER NOT NULL) WITHOUT ROWID',
     `CREATE TABLE subscriptions (

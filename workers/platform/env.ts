@@ -15,6 +15,7 @@ export interface Env {
   RELAYS: DurableObjectNamespace<Relay>
   METER: DurableObjectNamespace<Meter>
   RING_MAP: DurableObjectNamespace
+  ARCHIVE?: R2Bucket
   AUTHORITY?: string
   RING_NODES?: string
   RING_REPLICAS?: string

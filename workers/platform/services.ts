@@ -12,6 +12,7 @@ import { type KnownPolicy, Shares } from '../trust/shares.ts'
 import { vouching } from '../trust/vouching.ts'
 import type { Mender } from '../upkeep/mender.ts'
 import { mapRegister } from '../upkeep/ring-map.ts'
+import { bucketArchive } from './archive.ts'
 import { type Env, settingsOf } from './env.ts'
 import { Relays } from './relays.ts'
 import { Stubs } from './stubs.ts'
@@ -53,6 +54,7 @@ export function servicesFor(env: Env, context: Context): Services {
       replace: (expected, map) => tally.call(register.replace(expected, map)),
     },
     vouch: vouching(() => ({ directory, shares })),
+    archive: env.ARCHIVE && bucketArchive(env.ARCHIVE),
     announce: (changes) => relays.signal(changes),
     send: (node, message) => nodes.call(node, (stub) => stub.receive(message)),
     wake: (name) => menders.call({ name }, (stub) => stub.wake()),

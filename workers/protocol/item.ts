@@ -3,7 +3,7 @@
  * Digests, repair and resizing work on items, whatever their kind.
  */
 import * as v from 'valibot'
-import type { Hold } from '#shared/block'
+import { CHUNKS, type Hold } from '#shared/block'
 import { compareVersions, Version } from '#shared/head'
 import { rangeOf } from '#shared/placement'
 import { Count, Hex256 } from '#shared/schema'
@@ -65,6 +65,16 @@ export function payersOf(id: string, state: State): string[] {
   if (state.kind !== 'hold' || state.released) return []
   const [, , holder = '', , , space, grant] = id.split('/')
   return [holder, space && shareUsageKey(holder, space), grant].flatMap((payer) => payer || [])
+}
+
+/**
+ * The space that a hold must be released with. A channel's chunks are left out: its owner can reach
+ * them all, and listing them would add rows to every change.
+ */
+export function spaceOf(id: string, state: State): string | null {
+  if (state.kind !== 'hold' || state.released) return null
+  const [, , holder = '', reference, , space] = id.split('/')
+  return space && reference !== CHUNKS ? shareUsageKey(holder, space) : null
 }
 
 /** Owners choose the ids of their shares, so an id alone could be someone else's too. */

@@ -21,11 +21,21 @@ interface Announced {
   subject?: string
 }
 
+/** Work that falls due with time: collecting, moving to the archive, and deleting from there. */
+export type Chore = 'collect' | 'archive' | 'purge'
+
+const Due = v.object({ range: Range, id: ItemId, time: Time })
+export type Due = v.InferOutput<typeof Due>
+
 export interface Inputs {
   /** The payload comes too if it has at most `upTo` bytes and is not the one named by `unless`. */
   read: Place & { upTo: number; unless?: string }
-  /** With `mend`, the payload replaces one that is held, which was found damaged. */
-  merge: Place & Announced & { state: State; payload?: Uint8Array; mend?: boolean }
+  /**
+   * With `mend`, the payload replaces one that is held, which was found damaged. `archivedSize` stands
+   * in for the payload of a block that is in the archive.
+   */
+  merge: Place &
+    Announced & { state: State; payload?: Uint8Array; mend?: boolean; archivedSize?: number }
   list: { range: string; prefix: string; after: string }
   prepare: Place & { ballot: number }
   accept: Place & Announced & { accepted: Accepted; payload: Uint8Array }
@@ -46,21 +56,31 @@ export interface Inputs {
   digests: null
   /** Fails as a write would if the node has no room for another block. */
   probe: null
-  collectable: { after: { time: number; id: string } }
-  forget: Place
+  due: { chore: Chore; after: { time: number; id: string }; limit?: number }
+  /** Whether this replica has no reason to keep an item, or to bring it back. */
+  consent: Place
+  /** Removes an item, if it is due here. `archiving` says that the ring has an archive. */
+  forget: Place & { archiving?: boolean }
+  /** Drops the bytes of a block that is in the archive, if it is old enough here. */
+  unload: Place
+  purged: Due
+  spaceHolds: { space: string }
 }
 
 const Digest = v.object({ count: Count, sum: v.string() })
 export type Digest = v.InferOutput<typeof Digest>
 
+const Flag = v.optional(v.boolean())
 const relays = v.optional(v.array(v.pipe(Count, v.maxValue(RELAY_COUNT - 1))))
 
 const outputs = {
-  read: v.object({ state: v.nullable(State), payload: v.nullable(Bytes) }),
+  /** `archived` comes in place of a payload that has moved to the archive. */
+  read: v.object({ state: v.nullable(State), payload: v.nullable(Bytes), archived: Flag }),
   /** False if the state needs a payload that was neither held nor sent. */
   merge: v.object({ stored: v.boolean(), relays }),
   list: v.object({
-    items: v.array(v.object({ id: ItemId, state: State, size: Count })),
+    /** An item that is `due` waits only for the other replicas' consent to be collected. */
+    items: v.array(v.object({ id: ItemId, state: State, size: Count, due: Flag })),
     more: v.boolean(),
   }),
   prepare: v.object({ granted: v.boolean(), state: HeadState, payload: v.nullable(Bytes) }),
@@ -78,12 +98,13 @@ const outputs = {
   depth: v.object({ entries: Count, bytes: Count }),
   usage: v.object({ bytes: Count }),
   digests: v.object({ ranges: v.record(Range, Digest), bytes: Count }),
-  collectable: v.object({
-    items: v.array(v.object({ range: Range, id: ItemId, time: Time })),
-    more: v.boolean(),
-  }),
+  due: v.object({ items: v.array(Due), more: v.boolean() }),
+  consent: v.object({ granted: v.boolean() }),
+  spaceHolds: v.object({ ids: v.array(ItemId) }),
   probe: v.null(),
   forget: v.null(),
+  unload: v.null(),
+  purged: v.null(),
 }
 
 export type Operation = keyof Inputs

@@ -1,10 +1,12 @@
 import { type Batch, readBatch, readBatchId } from '#shared/batch'
-import { zip } from '#shared/collections'
+import { inGroups, only, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { limits } from '#shared/limits'
-import type { BatchState } from '../protocol/batch-state.ts'
+import { type BatchState, UNKNOWN_BATCH } from '../protocol/batch-state.ts'
 import { batchIdOf, type Place } from '../protocol/item.ts'
+import type { Inputs } from '../protocol/operations.ts'
 import type { Answers } from './answers.ts'
+import { listItems } from './listing.ts'
 import { fetchPayloads } from './payloads.ts'
 import type { View } from './view.ts'
 
@@ -41,6 +43,26 @@ export async function fetchBatches(view: View, known: KnownBatch[]): Promise<(Ba
       )
     },
   )
+}
+
+/** A page of the batches that any replica still has, leased and delayed ones among them. */
+export async function listBatches(
+  view: View,
+  query: Inputs['list'],
+): Promise<{ batches: Batch[]; next: string | null }> {
+  const { items, next } = only(await listItems(view, [query]))
+  const known = items
+    .map(({ id, states }) => ({
+      place: { range: query.range, id },
+      states: states.map((state) => (state?.kind === 'batch' ? state : UNKNOWN_BATCH)),
+    }))
+    .filter(({ states }) => sizeOf(states) > 0)
+  const weigh = ({ states }: KnownBatch): number => sizeOf(states)
+  const [page = []] = inGroups(known, { weight: 4 * limits.batchBytes, weigh })
+  return {
+    batches: (await fetchBatches(view, page)).filter((batch) => batch !== null),
+    next: page.length < known.length ? (page.at(-1)?.place.id ?? null) : next,
+  }
 }
 
 export function sizeOf(states: Answers<BatchState>): number {

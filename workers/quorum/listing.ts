@@ -9,6 +9,8 @@ export interface Listed {
   /** Null from a replica that lacks the item. */
   states: Answers<State | null>
   size: number
+  /** Every replica that has it is ready to collect it. */
+  due: boolean
 }
 
 export interface Listing {
@@ -45,6 +47,7 @@ function sideBySide({ prefix, after }: Inputs['list'], answers: Answers<Outputs[
       id,
       states: pages.map(({ byId }) => byId.get(id)?.state ?? null),
       size: Math.max(...pages.values.map(({ byId }) => byId.get(id)?.size ?? 0)),
+      due: pages.values.every(({ byId }) => !byId.has(id) || byId.get(id)?.due),
     }))
   return { items, next, answers }
 }

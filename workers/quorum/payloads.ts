@@ -14,6 +14,8 @@ export interface Wanted extends Place {
   nodes?: string[]
   /** A quorum lacks it, so a replica that will not hand it over holds nothing up. */
   dispensable?: boolean
+  /** The search ends at a replica which says that it is in the archive. */
+  archiveWillDo?: boolean
   isValid(payload: Uint8Array): Promise<boolean>
 }
 
@@ -22,6 +24,8 @@ export interface Found {
   /** Replicas that answered with nothing, and with something else. */
   missingFrom: string[]
   damagedAt: string[]
+  /** Replicas that have left it to the archive. */
+  archivedAt: string[]
 }
 
 /** Fetches self-certifying payloads. Any one valid copy will do, so replicas are asked in turn. */
@@ -31,10 +35,12 @@ export async function fetchPayloads(view: View, wanted: Wanted[]): Promise<Found
   const searches = wanted.map((item) => ({
     item,
     untried: (item.nodes ?? view.replicasOf(item.range)).toSorted((a, b) => isDown(a) - isDown(b)),
-    found: { payload: null, missingFrom: [], damagedAt: [] } as Found,
+    found: { payload: null, missingFrom: [], damagedAt: [], archivedAt: [] } as Found,
   }))
   const allFound = Promise.withResolvers<void>()
   let moved = false
+  const isOver = ({ item, found }: (typeof searches)[number]): boolean =>
+    found.payload !== null || (item.archiveWillDo === true && found.archivedAt.length > 0)
 
   const askNode = async (node: string, own: typeof searches): Promise<void> => {
     const inputs = own.map(({ item: { range, id, upTo } }) => ({ range, id, upTo }))
@@ -43,17 +49,18 @@ export async function fetchPayloads(view: View, wanted: Wanted[]): Promise<Found
       moved ||= outcome.failed === 'moved'
       return
     }
-    for (const [{ item, found }, { payload }] of zip(own, outcome.outputs)) {
-      if (!payload) found.missingFrom.push(node)
+    for (const [{ item, found }, { payload, archived }] of zip(own, outcome.outputs)) {
+      if (archived && item.id.startsWith('block/')) found.archivedAt.push(node)
+      else if (!payload) found.missingFrom.push(node)
       else if (await item.isValid(payload)) found.payload = payload
       else found.damagedAt.push(node)
     }
-    if (searches.every(({ found }) => found.payload)) allFound.resolve()
+    if (searches.every(isOver)) allFound.resolve()
   }
 
   const calls: Promise<unknown>[] = []
   for (;;) {
-    const open = searches.filter(({ found, untried }) => !found.payload && untried.length > 0)
+    const open = searches.filter((search) => !isOver(search) && search.untried.length > 0)
     if (open.length === 0) break
     const turn = [...groupBy(open, ({ untried }) => untried.shift() as string)].map(
       async ([node, own]) => {
@@ -69,7 +76,7 @@ export async function fetchPayloads(view: View, wanted: Wanted[]): Promise<Found
   const finished = Promise.all(calls)
   bestEffort(runtime, finished)
   await Promise.race([finished, allFound.promise])
-  if (moved && searches.some(({ item, found }) => !found.payload && !item.dispensable)) {
+  if (moved && searches.some((search) => !isOver(search) && !search.item.dispensable)) {
     throw new MapMoved()
   }
   return searches.map(({ found }) => found)

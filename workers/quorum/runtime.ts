@@ -26,11 +26,19 @@ export interface Vouching {
   batch(queue: string, batch: Batch): Promise<boolean>
 }
 
+/** A bucket of blocks, by handle. */
+export interface Archive {
+  get(handle: string): Promise<Uint8Array | null>
+  put(handle: string, bytes: Uint8Array): Promise<unknown>
+  delete(handles: string[]): Promise<unknown>
+}
+
 /** All that quorums and repair need from outside, so that they run on Workers or in a simulation. */
 export interface Runtime {
   founding: Founding
   register: MapRegister
   vouch: Vouching
+  archive?: Archive
   /** May reject, with `overloaded` set on the error if so, or never settle. */
   send(node: NodeAddress, message: Message): Promise<unknown>
   /** Asks for a Mender to run soon: a node's, by its name, or `RESIZER`. */

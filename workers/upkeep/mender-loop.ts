@@ -114,7 +114,10 @@ export class MenderLoop {
       case 'continue':
         return [{ ...well, failures, sweep: result.sweep, sweepingFrom }, 0]
       case 'rest':
-        return [over, (await this.#host.lastWoken()) > sweepingFrom ? WAKE_DELAY_MS : DAY]
+        return [
+          { ...over, problem: result.problem ?? null },
+          (await this.#host.lastWoken()) > sweepingFrom ? WAKE_DELAY_MS : DAY,
+        ]
       case 'retire':
         return [over, null]
       case 'retry':

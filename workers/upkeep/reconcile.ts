@@ -105,8 +105,9 @@ class Budget {
   }
 }
 
-function differs({ states }: Listed): boolean {
-  return unique(states.values.map((state) => state && lastingPart(state))).length > 1
+/** Handing on what is due would start its time afresh on a replica that has just collected it. */
+function differs({ states, due }: Listed): boolean {
+  return !due && unique(states.values.map((state) => state && lastingPart(state))).length > 1
 }
 
 function kindIn(id: string): string {
@@ -138,7 +139,7 @@ async function apply(
 
 function mergesFor(
   { place, states }: Difference,
-  { state, payload }: Remedy,
+  { state, payload, archivedSize }: Remedy,
   purpose: Purpose,
 ): { node: string; input: Inputs['merge'] }[] {
   const nodes = purpose === 'handover' ? (states.groups.at(-1) ?? []) : [...states.byNode.keys()]
@@ -148,7 +149,7 @@ function mergesFor(
     const merged = mergeStates(held, state)
     if (held && sameState(held, merged)) return []
     const lacking = payloadName(merged) !== payloadName(held)
-    return [{ node, input: { ...place, state, payload: lacking ? payload : undefined } }]
+    return [{ node, input: { ...place, state, ...(lacking && { payload, archivedSize }) } }]
   })
 }
 

@@ -39,6 +39,8 @@ export interface Difference {
 export interface Remedy {
   state: State
   payload?: Uint8Array
+  /** In place of the payload, for a block that is in the archive. */
+  archivedSize?: number
 }
 
 /**
@@ -64,19 +66,28 @@ async function blockRemedies(view: View, items: Difference[]): Promise<(Remedy |
     nodes: states.nodesWhere((state) => state !== null),
     dispensable: states.quorum((state) => state === null),
   }))
-  return zip(wanted, await fetchPayloads(view, wanted)).map(([{ nodes, dispensable }, found]) => {
-    if (found.payload) return { state: BLOCK, payload: found.payload }
-    if (dispensable || found.missingFrom.length + found.damagedAt.length === nodes.length)
-      return null
-    throw new Error('The replicas that hold a block did not answer')
-  })
+  return zip(wanted, await fetchPayloads(view, wanted)).map(
+    ([{ nodes, dispensable, upTo }, found]) => {
+      if (found.payload) return { state: BLOCK, payload: found.payload }
+      if (found.archivedAt.length > 0) return { state: BLOCK, archivedSize: upTo }
+      if (dispensable || found.missingFrom.length + found.damagedAt.length === nodes.length)
+        return null
+      throw new Error('The replicas that hold a block did not answer')
+    },
+  )
 }
 
-async function holdRemedies(_view: View, items: Difference[], purpose: Purpose): Promise<Remedy[]> {
+async function holdRemedies(
+  _view: View,
+  items: Difference[],
+  purpose: Purpose,
+): Promise<(Remedy | null)[]> {
   const isReleased = (state: State | null): boolean => state?.kind === 'hold' && state.released
   return items.map(({ states }) => {
     const released =
       purpose === 'repair' ? states.confirmed(isReleased) : states.undenied(isReleased)
+    // What is left of a hold that the others have forgotten must not bring it back to life.
+    if (!released && states.values.every((it) => !it || isReleased(it))) return null
     return { state: { kind: 'hold', released } }
   })
 }

@@ -9,30 +9,43 @@ import { describe } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
 import { RESIZER, wakeMender, within } from '../quorum/runtime.ts'
 import { CALL_DEADLINE_MS, type View } from '../quorum/view.ts'
+import { archive, purge } from './archiver.ts'
 import { Census } from './census.ts'
+import { collect } from './collector.ts'
+import { type ChoreCursor, FIRST_DUE } from './due.ts'
 import { replaceNode } from './map-changes.ts'
 import { type Cursor, FIRST_SLICE, reconcileSlice } from './reconcile.ts'
-import { collectTombstones, FIRST_TOMBSTONE, type TombstoneCursor } from './tombstones.ts'
 
 /** A node that has not answered for this long is replaced. */
 export const DEAD_AFTER_MS = HOUR
 
-const SLICES_PER_STEP = 4
+/** Enough for a sweep with little to do to finish in one step. */
+const SLICES_PER_STEP = 6
 
 /** A sweep in progress. It is plain data, so a Mender can store it. */
 export interface Sweep {
   repair: Cursor | null
-  tombstones: TombstoneCursor | null
+  collect: ChoreCursor | null
+  archive: ChoreCursor | null
+  purge: ChoreCursor | null
+  /** Why the archive was given up on for this sweep. */
+  problem?: string
   /** Whether every replica has taken part so far. */
   complete: boolean
 }
 
-export const NEW_SWEEP: Sweep = { repair: FIRST_SLICE, tombstones: FIRST_TOMBSTONE, complete: true }
+export const NEW_SWEEP: Sweep = {
+  repair: FIRST_SLICE,
+  collect: FIRST_DUE,
+  archive: FIRST_DUE,
+  purge: FIRST_DUE,
+  complete: true,
+}
 
 export type SweepResult =
   | { next: 'continue'; sweep: Sweep }
   /** `retire` means that the node has left the ring and holds nothing. */
-  | { next: 'rest' | 'retry' | 'retire' | 'silent' }
+  | { next: 'rest' | 'retry' | 'retire' | 'silent'; problem?: string }
 
 /** Does a bounded amount of work. `silentFor` is how long the node has failed to answer. */
 export async function sweepStep(
@@ -67,17 +80,30 @@ async function tend(view: View, census: Census, name: string, from: Sweep): Prom
       const { cursor, complete } = await reconcileSlice(view, differing, sweep.repair, 'repair')
       sweep.repair = cursor
       sweep.complete &&= complete
-    } else if (sweep.tombstones) {
-      sweep.tombstones = await collectTombstones(view, name, sweep.tombstones)
+    } else if (sweep.collect) {
+      sweep.collect = await collect(view, name, sweep.collect)
+    } else if (view.runtime.archive && (sweep.archive || sweep.purge)) {
+      Object.assign(sweep, await tendArchive(view, name, sweep))
     } else if (!census.covers(view.map.layout)) {
       // Nothing is dropped until enough nodes have the map for it to survive the RingMap object.
       return { next: 'retry' }
     } else if (!(await shed(view, name))) {
       const unseen = own.flatMap((it) => view.replicasOf(it)).some((it) => census.failures.has(it))
-      return { next: sweep.complete && !unseen ? 'rest' : 'retry' }
+      return { next: sweep.complete && !unseen ? 'rest' : 'retry', problem: sweep.problem }
     }
   }
   return { next: 'continue', sweep }
+}
+
+/** A bucket that fails is left until the next sweep, and holds up neither this one nor repairs. */
+async function tendArchive(view: View, name: string, sweep: Sweep): Promise<Partial<Sweep>> {
+  try {
+    if (sweep.archive) return { archive: await archive(view, name, sweep.archive) }
+    return { purge: sweep.purge && (await purge(view, name, sweep.purge)) }
+  } catch (error) {
+    if (!(error instanceof RingpostError)) throw error
+    return { archive: null, purge: null, problem: `Archiving stopped: ${error.message}` }
+  }
 }
 
 async function considerReplacing(

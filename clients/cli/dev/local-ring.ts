@@ -11,6 +11,8 @@ export interface LocalRingOptions {
   port: number
   /** Override those of wrangler.toml. */
   variables: Record<string, string>
+  /** Binds a local R2 bucket of this name as the archive. */
+  archive?: string
   /** Another entry module than wrangler.toml's. */
   main?: string
   /** The folder of static assets, in place of wrangler.toml's. Without it none are served. */
@@ -38,6 +40,7 @@ export async function startLocalRing(options: LocalRingOptions): Promise<LocalRi
       modules: true,
       script: await bundle(options.main ?? main ?? ''),
       bindings: { ...(bindings as Record<string, string>), ...options.variables },
+      ...(options.archive && { r2Buckets: { ARCHIVE: options.archive } }),
       host: '127.0.0.1',
       port: options.port,
       cf: false,

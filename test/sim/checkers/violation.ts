@@ -10,6 +10,7 @@ export type Property =
   | 'wake-up'
   | 'progress'
   | 'convergence'
+  | 'reclamation'
   | 'rest'
 
 export class Violation extends Error {

@@ -2,6 +2,7 @@ import type { Holding } from '#shared/block'
 import { equalBytes } from '#shared/bytes'
 import { hasCode } from '#shared/errors'
 import { hashSync } from '#shared/hash'
+import { isArchived } from '../../../workers/node/items.ts'
 import { blockPlace, holdPlace } from '../../../workers/protocol/item.ts'
 import { type Block, getBlocks, putBlocks, releaseHolds } from '../../../workers/quorum/blocks.ts'
 import type { View } from '../../../workers/quorum/view.ts'
@@ -26,36 +27,35 @@ export class BlockWorkload implements Workload {
     const { random } = world
     for (let step = 0; step < steps; step++) {
       await world.sleep(random.spread(this.#pauseMs))
-      const action =
-        this.#blocks.length > 0 ? random.pick(['put', 'hold', 'release', 'get']) : 'put'
+      const held = this.#held()
+      const action = held.length > 0 ? random.pick(['put', 'hold', 'release', 'get']) : 'put'
       if (action === 'put') await this.#hold([this.#newBlock(), this.#newBlock()], [])
-      else if (action === 'hold') await this.#hold([], [random.pick(this.#blocks)])
+      else if (action === 'hold') await this.#hold([], [random.pick(held)])
       else if (action === 'release') await this.#release()
-      else await world.attempt((view) => read(view, random.sample(this.#blocks, 3)))
+      else await world.attempt((view) => read(view, random.sample(held, 3)))
     }
   }
 
   readBack() {
-    return this.#world.insist((view) => read(view, this.#blocks))
+    return this.#world.insist((view) => read(view, this.#held()))
   }
 
   audit() {
-    for (const { handle, bytes } of this.#blocks) {
-      const place = blockPlace(handle)
-      for (const { name, items } of this.#world.replicasOf(place.range)) {
-        const copy = items.payloadOf(items.get(place))
-        check(copy && equalBytes(copy, bytes), 'durability', `${name} lacks block ${handle}`)
-      }
-    }
+    for (const block of this.#held()) checkKept(this.#world, block)
     for (const { hold, handles, released } of this.#holdings) {
       for (const place of handles.map((handle) => holdPlace(handle, hold))) {
         for (const { name, items } of this.#world.replicasOf(place.range)) {
           const state = items.get(place)?.state
-          const kept = state?.kind === 'hold' && state.released === released
+          const kept = state ? state.kind === 'hold' && state.released === released : released
           check(kept, 'durability', `${name} has ${JSON.stringify(state)} for ${place.id}`)
         }
       }
     }
+  }
+
+  #held() {
+    const live = this.#holdings.filter(({ released }) => !released).flatMap((it) => it.handles)
+    return this.#blocks.filter(({ handle }) => live.includes(handle))
   }
 
   #newBlock() {
@@ -78,7 +78,17 @@ export class BlockWorkload implements Workload {
   }
 }
 
-async function read(view: View, blocks: Block[]) {
+/** Every replica must have the block, or have left it to an archive that does. */
+export function checkKept(world: World, { handle, bytes }: Block) {
+  const place = blockPlace(handle)
+  for (const { name, items } of world.replicasOf(place.range)) {
+    const item = items.get(place)
+    const copy = isArchived(item) ? world.bucket?.get(handle) : items.payloadOf(item)
+    check(copy && equalBytes(copy, bytes), 'durability', `${name} lacks block ${handle}`)
+  }
+}
+
+export async function read(view: View, blocks: Block[]) {
   const pointers = blocks.map(({ handle, bytes }) => ({ handle, size: bytes.length }))
   const copies = await getBlocks(view, pointers).catch(blameLoss)
   for (const [at, { handle, bytes }] of blocks.entries()) {
@@ -86,7 +96,7 @@ async function read(view: View, blocks: Block[]) {
   }
 }
 
-function blameLoss(error: unknown): never {
-  if (!hasCode(error, 'missing_block', 'damaged_block')) throw error
+export function blameLoss(error: unknown): never {
+  if (!hasCode(error, 'missing_block', 'damaged_block', 'not_configured')) throw error
   throw new Violation('durability', error.message)
 }

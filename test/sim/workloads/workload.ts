@@ -3,6 +3,8 @@ export interface Workload {
   run(steps: number): Promise<unknown>
   /** Once the faults are over: reads everything back, as a client. */
   readBack(): Promise<void>
+  /** Then, with no traffic: waits for whatever should come with time. */
+  settle?(): Promise<void>
   /** Once the ring is at rest: looks into every replica. */
   audit(): void
 }

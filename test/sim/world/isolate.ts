@@ -1,5 +1,6 @@
 import { Ring, RingMemory } from '../../../workers/quorum/ring.ts'
 import type { Runtime } from '../../../workers/quorum/runtime.ts'
+import { archiveOf } from './bucket.ts'
 import { REGISTER } from './register.ts'
 import type { World } from './world.ts'
 
@@ -25,6 +26,7 @@ export class Isolate {
     return {
       founding: world.founding,
       vouch: world.notary,
+      archive: world.bucket ? archiveOf(world, world.bucket, call) : undefined,
       register: {
         read: () => call(REGISTER, 'read', '', () => register.stored),
         replace: (expected, map) =>

@@ -24,6 +24,7 @@ export class SimulatedNode {
 
   receive(message: Message) {
     this.received++
+    this.#world.onMessage?.(message)
     const honest = (it: Message) => this.#started().receive(it)
     return this.lie ? this.lie(message, honest) : honest(message)
   }

@@ -47,6 +47,16 @@ export class Scheduler {
 
   /** Runs events until `work` settles. */
   async run<T>(work: Promise<T>) {
+    // Large blocks would be hashed on another thread, which takes real time.
+    Object.defineProperty(crypto, 'subtle', { value: undefined, configurable: true })
+    try {
+      return await this.#runUntil(work)
+    } finally {
+      Reflect.deleteProperty(crypto, 'subtle')
+    }
+  }
+
+  async #runUntil<T>(work: Promise<T>) {
     let done = false
     this.spawn(work.then(() => (done = true)))
     await Promise.resolve()

@@ -2,6 +2,7 @@ import { isTransient } from '#shared/errors'
 import { HOUR } from '#shared/limits'
 import { placementOf } from '#shared/placement'
 import { nodesOf, type RingMap } from '#shared/ring-map'
+import type { Message } from '../../../workers/protocol/operations.ts'
 import { type Founding, RESIZER } from '../../../workers/quorum/runtime.ts'
 import type { View } from '../../../workers/quorum/view.ts'
 import { Edge } from './edge.ts'
@@ -21,6 +22,8 @@ export interface WorldOptions {
   founding: Founding
   /** The most by which two clocks differ. */
   skewMs?: number
+  /** The ring's bucket, if it has one. */
+  archive?: 'sound' | 'lossy'
   trace?: Trace
 }
 
@@ -38,14 +41,20 @@ export class World {
   readonly network: Network
   readonly founding: Founding
   readonly skewMs: number
+  readonly archive: WorldOptions['archive']
+  readonly bucket: Map<string, Uint8Array> | null
   readonly edges: Edge[]
   readonly trace: Trace | undefined
+  /** Sees each message that reaches a node, so that a workload can aim at a race. */
+  onMessage: ((message: Message) => void) | null = null
 
-  constructor({ seed, founding, skewMs = 0, trace }: WorldOptions) {
+  constructor({ seed, founding, skewMs = 0, archive, trace }: WorldOptions) {
     this.random = new Random(seed)
     this.network = new Network(this.scheduler, this.random)
     this.founding = founding
     this.skewMs = skewMs
+    this.archive = archive
+    this.bucket = archive ? new Map() : null
     this.trace = trace && ((...parts) => trace(this.scheduler.elapsed, ...parts))
     this.edges = Array.from({ length: EDGES }, (_, at) => new Edge(`edge-${at + 1}`, this))
     this.#watchdog()

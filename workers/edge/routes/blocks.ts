@@ -6,7 +6,13 @@ import { checkLimit, limits } from '#shared/limits'
 import { blockPlace } from '../../protocol/item.ts'
 import type { Outputs } from '../../protocol/operations.ts'
 import type { Answers } from '../../quorum/answers.ts'
-import { type Block, getBlocks, putBlocks, releaseHolds } from '../../quorum/blocks.ts'
+import {
+  type Block,
+  getBlocks,
+  putBlocks,
+  releaseHolds,
+  releaseSpace,
+} from '../../quorum/blocks.ts'
 import { listItems } from '../../quorum/listing.ts'
 import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAccount } from '../caller.ts'
@@ -19,7 +25,7 @@ import {
   ownerPayers,
   type Payer,
 } from '../quotas.ts'
-import { openShare, sharePayer } from '../share-access.ts'
+import { deletedShare, openShare, sharePayer } from '../share-access.ts'
 
 export const blockHandlers: HandlersUnder<'blocks'> = {
   async 'blocks/put'({ blocks, holdings }, call) {
@@ -60,6 +66,14 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
     )
     await call.ring.run((view) => releaseHolds(view, holdings))
     return {}
+  },
+
+  async 'blocks/purge'({ space }, call) {
+    const policy = await deletedShare(space, call)
+    if (!policy)
+      throw new RingpostError('not_found', 'Only a space that has just been deleted can be purged')
+    const { id } = sharePayer(space, policy)
+    return { more: await call.ring.run((view) => releaseSpace(view, id)) }
   },
 
   async 'blocks/untaken'({ handle, holder, reference, after }, { ring, caller }) {

@@ -6,6 +6,7 @@ import { addressOf, type Locator } from '#shared/head'
 import { readShareLabel } from '#shared/share'
 import { TOMBSTONE } from '../../protocol/batch-state.ts'
 import { headPlace, type Lane, type Place } from '../../protocol/item.ts'
+import { listBatches } from '../../quorum/batches.ts'
 import { listItems } from '../../quorum/listing.ts'
 import {
   acknowledge,
@@ -18,9 +19,9 @@ import {
 } from '../../quorum/queues.ts'
 import type { View } from '../../quorum/view.ts'
 import { reconcileSlice } from '../../upkeep/reconcile.ts'
-import { checkIsAccount } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
 import { laneOf, openQueue } from '../queue-access.ts'
+import { deletedShare } from '../share-access.ts'
 import { pushBatches } from './pushes.ts'
 
 /** Counting reads a row per batch, so it stops here. */
@@ -82,6 +83,13 @@ export const queueHandlers: HandlersUnder<'queues'> = {
     return { copied, next: next?.startsWith(prefix) ? next : null }
   },
 
+  async 'queues/remains'({ queue, after }, call) {
+    const lane = await deletedLane(queue, call)
+    const query = { range: lane.range, prefix: prefixOf(lane), after }
+    const { batches, next } = await call.ring.run((view) => listBatches(view, query))
+    return { batches: batches.map(({ signed }) => signed), next }
+  },
+
   async 'queues/purge'({ queue, after }, call) {
     const lane = await deletedLane(queue, call)
     const { range } = lane
@@ -106,11 +114,8 @@ async function laneToPop(
 }
 
 async function deletedLane(queue: Locator, call: Call): Promise<Lane> {
-  checkIsAccount(call.caller, queue.owner, 'purge that queue')
-  const label = readShareLabel(queue)
-  const policy = label && (await call.shares.read(label.share, true)).policy
-  if (policy?.deleted && policy.id === label?.id)
-    return laneOf(call.authority, queue, '', policy.queue)
+  const policy = await deletedShare(queue, call)
+  if (policy) return laneOf(call.authority, queue, '', policy.queue)
   throw new RingpostError('no_such_queue', 'Only a queue that has just been deleted can be purged')
 }
 
