@@ -217,7 +217,12 @@ export class Notices {
     for await (const pushed of this.push(kind, message, audience.accounts))
       failures.push(...pushed.failures)
     await this.pin(audience)
-    const unreached = failures.flatMap(({ account }) => account ?? [])
+    const direct = failures.filter(({ list }) => !list)
+    // A release is final, so a job that may run again keeps the holds of those it may yet reach.
+    const isLastRun = audience.deferred.length === 0 && direct.length === 0
+    const unreached = failures
+      .filter(({ cause }) => isLastRun || cause === 'deleted' || cause === 'reissued')
+      .flatMap(({ account }) => account ?? [])
     await this.#session.store.release(this.holdings(message, unreached))
 
     if (audience.deferred.length > 0) {
@@ -231,7 +236,6 @@ export class Notices {
 
     for (const failure of failures.filter(({ list }) => list))
       this.#session.warn(new RingpostError('unknown_name', explainFailure(failure)))
-    const direct = failures.filter(({ list }) => !list)
     if (direct.length > 0)
       throw new RingpostError('unknown_name', direct.map(explainFailure).join('. '))
   }
