@@ -1,7 +1,6 @@
 /** Making a folder's entries, and the records that add them. */
 import { type Holding, newId, type Reference, RingpostError, type Store, type Upload } from '#sdk'
 import { zip } from '#shared/collections'
-import { isTransient } from '#shared/errors'
 import { changeFlags, flagFrom } from './flags.ts'
 import type { Entry, FolderRecord, FolderState, NewEntry } from './folder-log.ts'
 import { type Put, storeMessage } from './manifest.ts'
@@ -24,7 +23,10 @@ export interface Placed {
 }
 
 /** Uploads the messages together: small ones share requests, which travel while more are split. */
-export async function storeEntries(store: Store, messages: NewMessage[]): Promise<NewEntry[]> {
+export async function storeEntries(
+  store: Pick<Store, 'putAll'>,
+  messages: NewMessage[],
+): Promise<NewEntry[]> {
   const entries: NewEntry[] = []
   const blanks: Reference[] = []
   async function* uploads(): AsyncGenerator<Upload> {
@@ -93,13 +95,6 @@ export function planAdding(
 export function copyOf(original: Entry, origin?: string): NewEntry {
   const { uid: _uid, modSeq: _modSeq, wireSize: _wireSize, ...entry } = original
   return { ...entry, hold: newId(), origin }
-}
-
-/** The folder is right whether or not this works: at worst, some space stays in use. */
-export async function releaseEntries(store: Store, entries: NewEntry[]): Promise<void> {
-  await store.release(entries.map(holdingOf)).catch((error: unknown) => {
-    if (!isTransient(error)) throw error
-  })
 }
 
 export function holdingOf({ manifest, shareable, hold }: NewEntry): Holding {

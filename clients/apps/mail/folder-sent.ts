@@ -2,11 +2,12 @@
  * Every send is filed in Sent, and most mail programs file a copy of their own too, before or
  * after. The program's copy stays, since it may have a Bcc field and the program knows its UID.
  */
-import type { Store } from '#sdk'
+import type { Ringpost, Trail } from '#sdk'
 import { concatBytes, equalBytes } from '#shared/bytes'
 import { groupBy } from '#shared/collections'
 import type { Folder } from './folder.ts'
-import { releaseEntries } from './folder-entries.ts'
+import { holdingOf } from './folder-entries.ts'
+import { changing } from './folder-leftovers.ts'
 import type { Entry, FolderState } from './folder-log.ts'
 import { parseStructure, toWire } from './mime/index.ts'
 import { isLineBreakByte } from './mime/lines.ts'
@@ -17,14 +18,14 @@ const NEWEST = 1000
 const OWN_FIELDS = ['bcc', 'resent-bcc', 'x-tuid']
 
 /** Pairs each send with at most one copy, and only if the two are the same byte for byte. */
-export async function mergeSentCopies(folder: Folder, store: Store): Promise<void> {
+export async function mergeSentCopies(folder: Folder, ringpost: Ringpost): Promise<void> {
   for (const alike of lookAlikes(folder.log.state)) {
     const copies = new Set(alike.filter(({ signer }) => signer === null))
     for (const sent of alike.filter(({ signer }) => signer !== null)) {
       for (const copy of copies) {
         if (!(await areSame(folder, sent, copy))) continue
         copies.delete(copy)
-        await merge(folder, store, sent, copy)
+        await changing(ringpost, folder.id, (trail) => merge(folder, trail, sent, copy))
         break
       }
     }
@@ -57,10 +58,11 @@ function asSent(raw: Uint8Array): Uint8Array {
   return toWire(concatBytes([...kept, raw.subarray(start, end)]))
 }
 
-async function merge({ log }: Folder, store: Store, sent: Entry, copy: Entry): Promise<void> {
+async function merge({ log }: Folder, trail: Trail, sent: Entry, copy: Entry): Promise<void> {
+  await trail.note([holdingOf(sent)])
   await log.update(({ entries }) => {
     const free = entries.has(sent.uid) && entries.get(copy.uid)?.signer === null
     return free ? [{ type: 'merge', sent: sent.uid, copy: copy.uid }] : []
   })
-  if (!log.state.entries.has(sent.uid)) await releaseEntries(store, [sent])
+  if (!log.state.entries.has(sent.uid)) await trail.release([holdingOf(sent)])
 }

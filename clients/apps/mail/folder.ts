@@ -1,7 +1,8 @@
-import { type Log, limits, type Ringpost, RingpostError } from '#sdk'
+import { type Log, limits, type Ringpost, RingpostError, type Trail } from '#sdk'
 import { concatBytes, toUtf8 } from '#shared/bytes'
 import { encode } from '#shared/cbor'
 import { inGroups, only, unique, zip } from '#shared/collections'
+import { isTransient } from '#shared/errors'
 import { changeFlags, type FlagMode, flagFrom } from './flags.ts'
 import {
   type Addition,
@@ -11,9 +12,9 @@ import {
   originOf,
   type Placed,
   planAdding,
-  releaseEntries,
   storeEntries,
 } from './folder-entries.ts'
+import { changing, checkNotGivenUp } from './folder-leftovers.ts'
 import {
   changedSince,
   type Entry,
@@ -104,15 +105,14 @@ export class Folder {
     if (messages.some(({ id }) => id !== undefined)) await this.log.read()
     const present = messages.map((message) => this.log.state.origins.get(originOf(message) ?? ''))
     const fresh = messages.filter((_, index) => present[index] === undefined)
-    const [entries] = await Promise.all([
-      storeEntries(this.#ringpost.store, fresh),
-      this.log.prepare(),
-    ])
-    if (inGroups(entries, ONE_WRITE).length > 1) {
-      await this.#release(entries)
-      throw new RingpostError('limit_exceeded', 'Too many messages to add at once. Add fewer')
-    }
-    const places = (await this.#file(entries)).values()
+    const placed = await this.#changing(async (trail) => {
+      const entries = await this.#upload(fresh, trail).catch(async (error: unknown) => {
+        if (!isTransient(error)) await trail.releaseAll()
+        throw error
+      })
+      return this.#file(entries, trail)
+    })
+    const places = placed.values()
     return present.map((uid) => (uid ? { uid, added: false } : (places.next().value as Placed)))
   }
 
@@ -188,59 +188,81 @@ export class Folder {
   }
 
   /** Like `delete`, but it passes over messages that have gone. */
-  async deleteIfPresent(uids: number[]): Promise<void> {
-    let removed: Entry[] = []
-    await this.log.update(({ entries }) => {
-      removed = uids.flatMap((uid) => entries.get(uid) ?? [])
-      return this.#perGroup(removed, (group) => ({ type: 'remove', uids: group }))
-    })
-    await this.#release(removed)
+  deleteIfPresent(uids: number[]): Promise<void> {
+    return this.#remove(
+      ({ entries }) => uids.flatMap((uid) => entries.get(uid) ?? []),
+      (removed) => this.#perGroup(removed, (group) => ({ type: 'remove', uids: group })),
+    )
   }
 
   /** Deletes all the mail for good, and refuses any more, from any device. */
   async close(): Promise<void> {
-    let removed: Entry[] = []
-    await this.log.update(({ entries, closed }) => {
-      removed = [...entries.values()]
-      return closed ? [] : [{ type: 'close' }]
+    await this.log.read()
+    await this.#remove(
+      ({ entries }) => [...entries.values()],
+      () => (this.log.state.closed ? [] : [{ type: 'close' }]),
+    )
+  }
+
+  #remove(
+    choose: (state: FolderState) => Entry[],
+    recordsFor: (removed: Entry[]) => FolderRecord[],
+  ): Promise<void> {
+    return this.#changing(async (trail) => {
+      await this.log.prepare()
+      let removed = choose(this.log.state)
+      await trail.note(removed.map(holdingOf))
+      await this.log.update((state) => {
+        removed = choose(state)
+        return recordsFor(removed)
+      })
+      await trail.release(removed.map(holdingOf))
     })
-    await this.#release(removed)
+  }
+
+  async #upload(messages: NewMessage[], { store }: Trail): Promise<NewEntry[]> {
+    const [entries] = await Promise.all([storeEntries(store, messages), this.log.prepare()])
+    if (inGroups(entries, ONE_WRITE).length <= 1) return entries
+    throw new RingpostError('limit_exceeded', 'Too many messages to add at once. Add fewer')
   }
 
   async #adopt(copies: NewEntry[]): Promise<number[]> {
     const uids: number[] = []
     for (const group of inGroups(copies, ONE_WRITE)) {
-      await this.#ringpost.store.hold(group.map(holdingOf))
-      for (const { uid } of await this.#file(group)) uids.push(uid)
+      await this.#changing(async (trail) => {
+        await trail.store.hold(group.map(holdingOf))
+        for (const { uid } of await this.#file(group, trail)) uids.push(uid)
+      })
     }
     return uids
   }
 
   /** Adds entries that are held already, in one write, and lets go of those that are not needed. */
-  async #file(entries: NewEntry[]): Promise<Placed[]> {
+  async #file(entries: NewEntry[], trail: Trail): Promise<Placed[]> {
     let places: Placed[] = []
     if (entries.length === 0) return places
     try {
       await this.log.update((state) => {
+        checkNotGivenUp(this.log, trail)
         const plan = planAdding(state, entries)
         places = plan.places
         return plan.records
       })
     } catch (error) {
       // After any other failure the write may have landed, so the data must stay.
-      if (this.log.state.closed) await this.#release(entries)
+      if (this.log.state.closed) await trail.releaseAll()
       throw error
     }
     const { entries: filed } = this.log.state
     const spare = zip(entries, places).filter(
       ([{ hold }, { uid, added }]) => !added && filed.get(uid)?.hold !== hold,
     )
-    await this.#release(spare.map(([entry]) => entry))
+    await trail.release(spare.map(([entry]) => holdingOf(entry)))
     return places
   }
 
-  #release(entries: NewEntry[]): Promise<void> {
-    return releaseEntries(this.#ringpost.store, entries)
+  #changing<T>(work: (trail: Trail) => Promise<T>): Promise<T> {
+    return changing(this.#ringpost, this.id, work)
   }
 
   #originOf(uid: number): string {

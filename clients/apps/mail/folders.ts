@@ -1,5 +1,5 @@
 import { type Log, newId, type Ringpost, RingpostError } from '#sdk'
-import { SECOND } from '#shared/limits'
+import { HOUR, SECOND } from '#shared/limits'
 import { Folder } from './folder.ts'
 import {
   type FolderInfo,
@@ -10,6 +10,7 @@ import {
   SENT_ID,
   standardId,
 } from './folder-index.ts'
+import { settleLeftovers } from './folder-leftovers.ts'
 import { mergeSentCopies } from './folder-sent.ts'
 
 export interface NamingOptions {
@@ -104,9 +105,17 @@ export class Folders {
     for (const folder of folders) await folder.finishMoves(folders)
   }
 
+  /**
+   * Releases what this device's interrupted filing and deleting left held, and says how many such
+   * operations there were. One that has been idle for `idleMs` but is still running then fails.
+   */
+  reclaim({ idleMs = HOUR } = {}): Promise<number> {
+    return settleLeftovers(this.#ringpost, (id) => this.withId(id).log, idleMs)
+  }
+
   /** Where Sent, as last read, has both a send and a mail program's copy of it, leaves one. */
   mergeSentCopies(): Promise<void> {
-    return mergeSentCopies(this.withId(SENT_ID), this.#ringpost.store)
+    return mergeSentCopies(this.withId(SENT_ID), this.#ringpost)
   }
 }
 

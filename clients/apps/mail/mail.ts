@@ -161,6 +161,10 @@ export class Mail {
   async #review(): Promise<boolean> {
     if (Math.abs(Date.now() - this.#reviewedAt) < REVIEW_EVERY_MS) return false
     this.#reviewedAt = Date.now()
+    await this.folders.reclaim().catch((error: unknown) => {
+      if (!(error instanceof RingpostError)) throw error
+      this.#ringpost.warn(error)
+    })
     try {
       return (await this.#tracker.review()) > 0
     } catch (cause) {

@@ -88,9 +88,11 @@ export class Snapshots {
   async #upload<S, R>(projection: Projection<S, R>): Promise<void> {
     const { position, weight } = projection
     const key = await this.#access.currentKey()
-    const stored = await this.#store.put(joinPieces(projection.save()), { private: true })
-    const locked = await lock(key, this.#scope, encodeVersioned(stored))
-    await this.#note({ ...position, weight, size: stored.reference.size, locked })
+    await this.#store.withTrail(this.#prefix + position.count, async ({ store }) => {
+      const stored = await store.put(joinPieces(projection.save()), { private: true })
+      const locked = await lock(key, this.#scope, encodeVersioned(stored))
+      await this.#note({ ...position, weight, size: stored.reference.size, locked })
+    })
   }
 
   /** Once a head names `current`, no later head can name one that is not newer. */
@@ -106,6 +108,10 @@ export class Snapshots {
     for (const [key] of outdated) {
       notes.delete(key)
       await this.#session.vault.delete(key)
+    }
+    if (outdated.length === 0) return
+    for (const { purpose, settle } of await this.#store.leftovers(this.#prefix)) {
+      if (Number(purpose.slice(this.#prefix.length)) < current.count) await settle(new Set())
     }
   }
 

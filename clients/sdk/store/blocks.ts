@@ -1,4 +1,4 @@
-import type { BlockPointer, Hold } from '#shared/block'
+import type { BlockPointer, Hold, Holding } from '#shared/block'
 import { groupBy, inGroups } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
@@ -39,15 +39,17 @@ export class Blocks {
   async put(
     deposits: Iterable<Deposit> | AsyncIterable<Deposit>,
     signal?: AbortSignal,
+    beforeRequest?: (deposits: Deposit[]) => Promise<void>,
   ): Promise<void> {
     // The rest of a block's holds must wait for the request that carries its bytes.
     const overflow: Deposit[] = []
     const send = async (group: Deposit[]): Promise<void> => {
+      await beforeRequest?.(group)
       const blocks = group.flatMap(({ bytes }) => (bytes ? [bytes] : []))
       await this.#connection.call('blocks/put', { blocks, holdings: holdingsOf(group) }, signal)
     }
     await collect(mapAhead(inRequests(deposits, overflow), REQUESTS_AT_ONCE, send))
-    if (overflow.length > 0) await this.put(overflow, signal)
+    if (overflow.length > 0) await this.put(overflow, signal, beforeRequest)
   }
 
   async release(deposits: Deposit[]): Promise<void> {
@@ -97,7 +99,7 @@ async function* inRequests(
   if (group.length > 0) yield group
 }
 
-function holdingsOf(deposits: Deposit[]): { hold: Hold; handles: string[] }[] {
+export function holdingsOf(deposits: Deposit[]): Holding[] {
   const pairs = deposits.flatMap(({ handle, holds }) => holds.map((hold) => ({ hold, handle })))
   return [...groupBy(pairs, ({ hold }) => hold)].map(([hold, own]) => ({
     hold,

@@ -14,6 +14,7 @@ import {
   encryptChunks,
   type Reference,
 } from './chunks.ts'
+import { type Leftover, leftovers, type Trail, withTrail } from './trail.ts'
 
 const CHUNKS_PER_READ = 4
 /** Small data is encrypted without a pause, in which no request under way would get anywhere. */
@@ -59,10 +60,12 @@ export interface Stored {
 /** The single-copy store: immutable data of any size, encrypted on this device. */
 export class Store {
   readonly #session: Session
+  readonly #note: ((deposits: Deposit[]) => Promise<void>) | undefined
   #chunkCache: ChunkCache | undefined
 
-  constructor(session: Session) {
+  constructor(session: Session, note?: (deposits: Deposit[]) => Promise<void>) {
     this.#session = session
+    this.#note = note
   }
 
   /** Streams `data` into the ring. Resolves once a majority of replicas has all of it. */
@@ -90,7 +93,7 @@ export class Store {
         for await (const block of blocks) yield { ...block, holds }
       }
     }
-    await this.#session.blocks.put(deposits(), signal)
+    await this.#session.blocks.put(deposits(), signal, this.#note)
     return references
   }
 
@@ -138,11 +141,22 @@ export class Store {
 
   /** Keeps data that is in the ring already, whoever stored it. Nothing is uploaded. */
   hold(holdings: readonly Holding[]): Promise<void> {
-    return this.#session.blocks.put(depositsFor(this.#session.identity.account, holdings))
+    const deposits = depositsFor(this.#session.identity.account, holdings)
+    return this.#session.blocks.put(deposits, undefined, this.#note)
   }
 
   release(holdings: readonly Holding[]): Promise<void> {
     return this.#session.blocks.release(depositsFor(this.#session.self.account, holdings))
+  }
+
+  /** Runs work whose holds must not be lost track of. Unless it succeeds, it leaves a leftover. */
+  withTrail<T>(purpose: string, work: (trail: Trail) => Promise<T>): Promise<T> {
+    return withTrail(this.#session, purpose, work)
+  }
+
+  /** This device's unfinished trails whose purpose starts with `prefix`. */
+  leftovers(prefix: string): Promise<Leftover[]> {
+    return leftovers(this.#session, prefix)
   }
 
   /** Made late, because the session has no storage yet when it makes its store. */
