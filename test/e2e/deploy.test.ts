@@ -208,6 +208,7 @@ test("the gateway gets an account and that account's keys, and is upgraded with 
     'gateway.json',
     'ring.json',
     'web',
+    'wrangler.json',
   ])
 
   cloud.workers.delete(`${ACCOUNT}/${NAME}-gateway`)

@@ -69,6 +69,10 @@ async function expectToCarryMail(project) {
   expect((await cli.run(['mail', 'send'])).code).toBe(2)
   expect(await dev.stop()).toMatchObject({ code: 0, stderr: '' })
 
+  await cli.ok(['init', '--domain', 'example.test'])
+  const { stderr } = await cli.ok(['deploy', '--dry-run', '--gateway'])
+  expect(stderr).toMatch(/env\.NODES.*env\.EMAIL/s)
+
   // SIGKILL can't be passed on, and must still free the folder and the port.
   const killed = await cli.dev()
   await killed.stop('SIGKILL')

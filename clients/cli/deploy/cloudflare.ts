@@ -38,6 +38,8 @@ export class Cloudflare {
 
   /** Logs in if need be, and returns the id of the account that later calls will use. */
   async enter(wanted: string | undefined): Promise<string> {
+    // Wrangler would otherwise look in the folders above, and might take another project's account.
+    await writeFile(join(this.#directory, 'wrangler.json'), '{}\n')
     let answer = await this.#run(['whoami', '--json'])
     if (!answer.ok && process.stdin.isTTY && (await this.#run(['login'], true)).ok) {
       answer = await this.#run(['whoami', '--json'])
