@@ -9,7 +9,7 @@ const percent = (share: number): string =>
   share < 0.01 ? 'under 1%' : `${figure(Math.round(share * 100))}%`
 
 function period(days: number): string {
-  if (days < 2) return `${Math.max(1, Math.round(days * 24 * 60))} min`
+  if (days < 2) return `${Math.round(days * 24)} hours`
   if (days < 90) return `${Math.round(days)} days`
   return days < 730 ? `${Math.round(days / 30)} months` : `${figure(Math.round(days / 360))} years`
 }

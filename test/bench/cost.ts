@@ -102,6 +102,8 @@ async function measureAll(): Promise<Measured> {
     await skip(MINUTE + SECOND)
     await measure(measured, 'renewal', ROUNDS * traffic.sockets.length, renew)
   }
+  // A repair has every client subscribe again, which the daily sweep does not.
+  stopping.abort()
   const { connection } = await ring.session(ring.adminStorage)
   // An alarm goes by the real clock.
   await skip(-ahead)
