@@ -62,6 +62,9 @@ test('a send in an outage exits 75, and the next command delivers it', async () 
     code: 75,
     stdout: '',
   })
+  expect(await workspace.json(['--as', 'bob', 'outbox', 'list'])).toMatchObject([
+    { to: ['@alice@example.test'], subject: 'Later' },
+  ])
   await workspace.dev()
   expect(await workspace.json(as('bob', 'history @alice'))).toMatchObject([{ text: 'Later' }])
 })

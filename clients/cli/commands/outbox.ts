@@ -8,10 +8,17 @@ import { showProgress, warnOfFailures } from '../mail/sending.ts'
 import { formatTime, type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
 
 /** All that is shown of a job's payload. The rest includes keys. */
-const Addressed = v.object({
+const MailJob = v.object({
   to: v.object({ addresses: v.array(v.string()) }),
   summary: v.object({ subject: v.string() }),
 })
+const ChatJob = v.object({
+  address: v.string(),
+  record: v.object({ type: v.string(), text: v.optional(v.string()) }),
+})
+const DocumentJob = v.object({ name: v.object({ share: v.string() }), edits: v.string() })
+
+const EXCERPT = /^.{0,60}/su
 
 interface Shown extends Omit<OutboxItem, 'payload' | 'created'> {
   created: string
@@ -86,14 +93,13 @@ function printItems(options: JsonOption, items: OutboxItem[]): void {
 }
 
 function toShown({ payload, created, ...item }: OutboxItem): Shown {
-  const mail = v.is(Addressed, payload)
-    ? payload
-    : { to: { addresses: [] }, summary: { subject: '' } }
-  const { to, summary } = mail
-  return {
-    ...item,
-    created: new Date(created).toISOString(),
-    to: to.addresses,
-    subject: summary.subject,
-  }
+  return { ...item, created: new Date(created).toISOString(), ...describe(payload) }
+}
+
+function describe(payload: unknown): Pick<Shown, 'to' | 'subject'> {
+  if (v.is(MailJob, payload)) return { to: payload.to.addresses, subject: payload.summary.subject }
+  if (v.is(DocumentJob, payload)) return { to: [payload.name.share], subject: '(edit)' }
+  if (!v.is(ChatJob, payload)) return { to: [], subject: '' }
+  const { type, text = '' } = payload.record
+  return { to: [payload.address], subject: EXCERPT.exec(text)?.[0] || `(${type})` }
 }
