@@ -34,6 +34,12 @@ export function domainOf(nameOrAccount: string): string {
   return nameOf(nameOrAccount).replace(/^.*@/, '')
 }
 
+/** Like `fullName`, where a generation may follow to pick out one holder, as in `alice#1`. */
+export function fullNameOrAccount(typed: string, homeDomain: string): string {
+  const [generation = ''] = /#[1-9]\d{0,8}$/.exec(typed) ?? []
+  return fullName(typed.slice(0, typed.length - generation.length), homeDomain) + generation
+}
+
 /** Reads a name as a person typed it: any letter case, and bare for one in `homeDomain`. */
 export function fullName(typed: string, homeDomain: string): string {
   checkLimit('nameLength', typed.length, 'The name')

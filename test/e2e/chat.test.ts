@@ -244,6 +244,37 @@ test('a name that passes to someone new inherits no messages, and senders are st
   expect(texts(await chat.open(address).history())).toEqual(['For the first Dave'])
 })
 
+test('conversations outlive their owner, and the reissue of her name', async () => {
+  const erin = await ring.user('erin')
+  const hers = new Chat(erin.ringpost)
+  const attachments = [{ filename: 'a', content: bytes('Minutes') }]
+  await (await hers.create('legacy', { members: ['bob', 'carol'] })).send({
+    text: 'Room',
+    attachments,
+  })
+  await hers.open('@bob').send('Direct')
+  await hers.open('@carol').history()
+  await ring.admin.names.delete('erin')
+  const readBy = async (user, owner) => {
+    const chat = new Chat(await user.open())
+    const left = (await chat.list()).filter(({ address }) => address.includes('erin@'))
+    for (const { address } of left) expect(address.split('/')[0]).toBe(owner)
+    const histories = await Promise.all(left.map(({ address }) => chat.open(address).history()))
+    return texts(histories.flat()).sort()
+  }
+  expect(await readBy(bob, erin.name)).toEqual(['Direct', 'Room'])
+  const room = new Chat(await carol.open()).open('legacy')
+  await room.send('Still here')
+  const [{ reference }] = (await room.get(1)).attachments
+  expect(await carol.ringpost.store.get(reference)).toEqual(bytes('Minutes'))
+
+  const successor = new Chat((await ring.user('erin')).ringpost)
+  expect(await readBy(bob, erin.ringpost.account)).toEqual(['Direct', 'Room', 'Still here'])
+  expect(await readBy(carol, erin.ringpost.account)).toEqual(['Room', 'Still here'])
+  expect(await successor.list()).toEqual([])
+  expect(await outcome(successor.open('erin#1/legacy').history())).toBe('forbidden')
+})
+
 test('after a restore, a number that is given out again shows its new message, as unread', async () => {
   const [hers, his] = await room('restored')
   await hers.send('kept')

@@ -1,7 +1,7 @@
 /** How conversations are named, and which spaces they are in. */
 import { RingpostError } from '#sdk'
 import { derivedId } from '#shared/hash'
-import { fullName } from '#shared/names'
+import { fullName, fullNameOrAccount } from '#shared/names'
 
 export const PREFIX = 'chat.'
 
@@ -15,7 +15,7 @@ export function addressFrom(typed: string, domain: string): string {
   if (text.startsWith('@')) return `@${fullName(text.slice(1), domain)}`
   const slash = text.indexOf('/')
   const room = text.slice(slash + 1)
-  const owner = slash < 0 ? '' : `${fullName(text.slice(0, slash), domain)}/`
+  const owner = slash < 0 ? '' : `${fullNameOrAccount(text.slice(0, slash), domain)}/`
   return owner + (DIRECT.test(room) ? room : roomName(room))
 }
 

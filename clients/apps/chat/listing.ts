@@ -3,7 +3,7 @@ import { Bell } from '#shared/bell'
 import { inGroups, unique } from '#shared/collections'
 import { isTransient } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
-import { PREFIX } from './addresses.ts'
+import { isDirectSpace, PREFIX, spaceOfRoom } from './addresses.ts'
 import { markAt, marksOf } from './marks.ts'
 import type { Places } from './places.ts'
 import { byActivity, type Summary, unreadAfter } from './summary.ts'
@@ -138,9 +138,9 @@ export class Listing {
 
 /** Opening a direct conversation makes its space, but there is none to show until someone writes. */
 function listed(summaries: Summary[]): Summary[] {
-  return summaries.filter(
-    ({ address, last, problem }) => last || problem || !address.startsWith('@'),
-  )
+  const isDirect = (address: string): boolean =>
+    address.startsWith('@') || isDirectSpace(spaceOfRoom(address))
+  return summaries.filter(({ address, last, problem }) => last || problem || !isDirect(address))
 }
 
 async function inBatches<T, U>(items: T[], work: (item: T) => Promise<U>): Promise<U[]> {

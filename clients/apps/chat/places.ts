@@ -1,5 +1,7 @@
 import { type Feed, type Ringpost, RingpostError, type Space } from '#sdk'
 import { hasCode } from '#shared/errors'
+import { MINUTE } from '#shared/limits'
+import { nameOf } from '#shared/names'
 import { directSpaceName, isDirectSpace, PREFIX, roomOfSpace, spaceOfRoom } from './addresses.ts'
 import { checkCorrespondent, directSpace, personCalled, withKey } from './direct.ts'
 import { ChatRecord } from './records.ts'
@@ -53,17 +55,16 @@ export class Places {
     return place
   }
 
-  /** One with a former holder of a name is addressed as a room, so that it can still be read. */
+  /** One with someone who has gone is addressed as a room, so that it can still be read. */
   async addressOf(space: string): Promise<string> {
     const { name, account, names, spaces } = this.#ringpost
     const owner = space.slice(0, space.indexOf('/'))
-    if (!isDirectSpace(space)) return roomOfSpace(space)
-    if (owner !== name)
-      return space === directSpaceName(owner, account) ? `@${owner}` : roomOfSpace(space)
-    const [other = name] = (await spaces.settings(space)).writers ?? []
-    const entry = await names.lookup(other)
-    const isCurrent = entry?.type === 'person' && space === directSpaceName(name, entry.account)
-    return isCurrent ? `@${other}` : roomOfSpace(space)
+    if (!isDirectSpace(space) || owner !== nameOf(owner)) return roomOfSpace(space)
+    const [other = name] = owner === name ? ((await spaces.settings(space)).writers ?? []) : [owner]
+    const entry = await names.lookup(other, { maxAge: MINUTE })
+    if (entry?.type !== 'person') return roomOfSpace(space)
+    const invited = owner === name ? entry.account : account
+    return space === directSpaceName(owner, invited) ? `@${other}` : roomOfSpace(space)
   }
 
   async #spaceWith(name: string): Promise<Space> {

@@ -1,7 +1,8 @@
-import { only, unique, zip } from '#shared/collections'
+import { unique, zip } from '#shared/collections'
+import { isAccount } from '#shared/directory/closure'
 import { hasCode, isTransient, RingpostError } from '#shared/errors'
 import type { Locator } from '#shared/head'
-import { fullName, nameOf } from '#shared/names'
+import { fullName, fullNameOrAccount, nameOf } from '#shared/names'
 import { readShareLabel, type ShareKind, shareKinds, shareLabel } from '#shared/share'
 import { FRESH_FOR_MS } from '../identity/identity.ts'
 import { eachPage, listNames } from '../paging.ts'
@@ -10,6 +11,7 @@ import { Share } from './share.ts'
 
 /** A share as people name it: `jobs` is this account's own, and `alice/jobs` is Alice's. */
 export interface ShareName {
+  /** A name, or an account for one whose name has passed to someone else. */
   owner: string
   label: string
   /** In full, as `alice@example.com/jobs`. */
@@ -29,18 +31,19 @@ export class Shares {
   nameOf(kind: ShareKind, typed: string): ShareName {
     const { self, domain } = this.#session
     const slash = typed.indexOf('/')
-    const owner = slash < 0 ? nameOf(self.account) : fullName(typed.slice(0, slash), domain)
     const label = shareLabel(kind, typed.slice(slash + 1))
+    const complete = outlivesOwner(label) ? fullNameOrAccount : fullName
+    const owner = slash < 0 ? nameOf(self.account) : complete(typed.slice(0, slash), domain)
     return { owner, label, text: owner + label.slice(kind.length) }
   }
 
   async find({ owner, label }: ShareName): Promise<Share> {
-    const { account } = this.#session.self
-    return this.at({
-      owner:
-        owner === nameOf(account) ? account : only(await this.accountsOf([owner], FRESH_FOR_MS)),
-      label,
-    })
+    const { self, directory } = this.#session
+    if (isAccount(owner)) return this.at({ owner, label })
+    if (owner === nameOf(self.account)) return this.at({ owner: self.account, label })
+    const [entry] = await directory.lookup([owner], { maxAge: FRESH_FOR_MS })
+    if (!entry || (entry.type === 'deleted' && !outlivesOwner(label))) throw nobodyCalled(owner)
+    return this.at({ owner: entry.account, label })
   }
 
   at(locator: Locator): Share {
@@ -71,23 +74,23 @@ export class Shares {
   }
 
   /** The full names of the shares of one kind that this account has a part in, each one verified. */
-  async shared(kind: ShareKind, prefix: string): Promise<string[]> {
+  async shared(kind: 'space' | 'channel', prefix: string): Promise<string[]> {
     const session = this.#session
     const since = Date.now() - 1
     const start = `${kind}/${prefix.toLowerCase()}`
     const offered = await this.#offered(session.identity.account, start)
-    // A name is no use once its owner's has been deleted or given to someone else.
     const owners = unique(offered.map(({ locator }) => nameOf(locator.owner)))
     const entries = await session.directory.lookup(owners, { maxAge: FRESH_FOR_MS })
-    const present = new Set(entries.map((it) => it?.type === 'person' && it.account))
+    const lastHolders = new Set(entries.map((it) => it?.account))
     const names: string[] = []
-    for (const share of offered.filter(({ locator }) => present.has(locator.owner))) {
+    for (const share of offered) {
       const { owner, label } = share.locator
       const included = await share.includesSelf(Date.now() - since).catch((error: unknown) => {
         if (isTransient(error)) throw error
         return this.#passOver(error)
       })
-      if (included) names.push(nameOf(owner) + label.slice(kind.length))
+      if (included)
+        names.push((lastHolders.has(owner) ? nameOf(owner) : owner) + label.slice(kind.length))
     }
     return names.sort()
   }
@@ -104,12 +107,12 @@ export class Shares {
   }
 
   /** The accounts that the names of people and groups now stand for. */
-  async accountsOf(typed: readonly string[], maxAge = 0): Promise<string[]> {
+  async accountsOf(typed: readonly string[]): Promise<string[]> {
     const { directory, domain } = this.#session
     const names = typed.map((name) => fullName(name, domain))
-    return zip(names, await directory.lookup(names, { maxAge })).map(([name, entry]) => {
+    return zip(names, await directory.lookup(names, { maxAge: 0 })).map(([name, entry]) => {
       if (entry && entry.type !== 'deleted') return entry.account
-      throw new RingpostError('unknown_name', `There is nobody called ${name}`)
+      throw nobodyCalled(name)
     })
   }
 
@@ -145,4 +148,13 @@ export class Shares {
       this.#session.warn(error)
     return false
   }
+}
+
+/** What is in a space or a channel is its members' too. A queue or a topic serves its owner. */
+function outlivesOwner(label: string): boolean {
+  return label.startsWith('space/') || label.startsWith('channel/')
+}
+
+function nobodyCalled(name: string): RingpostError {
+  return new RingpostError('unknown_name', `There is nobody called ${name}`)
 }
