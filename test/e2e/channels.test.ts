@@ -1,10 +1,12 @@
 import { afterAll, expect, test } from 'vitest'
 import * as Y from 'yjs'
 import { fromUtf8, toUtf8 } from '#shared/bytes'
-import { readHead } from '#shared/head'
+import { addressOf, readHead } from '#shared/head'
+import { limits } from '#shared/limits'
 import { YjsProvider } from '#yjs'
 import { ChannelPointer } from '../../clients/sdk/channels/pointer.ts'
 import { rows } from '../support/channels.ts'
+import { keysOpenTo, openedWith, storedHeads } from '../support/copied-ring.ts'
 import { blankCopyOf, sessionOf } from '../support/devices.ts'
 import { guestOf, linkedTo } from '../support/linked.ts'
 import { eventually, gather, testSignal } from '../support/live.ts'
@@ -114,6 +116,17 @@ test('a quota counts what the newest version reaches, and a refused value leaves
   await eventually(async () => (await channels.usage('capped')).bytes).toBe(0)
 })
 
+/** Whether a device can open the newest pointer in the nodes' files. Every chunk's key is under it. */
+async function opensNewest(storage, name) {
+  const { authority } = ring
+  const locator = { owner: alice.ringpost.account, label: `channel/${name}` }
+  const [head] = (await storedHeads(ring, `${locator.label}/`)).sort((a, b) => b.n - a.n)
+  const address = `${addressOf(authority, head)} ${head.n} ${head.by.key}`
+  const scope = { label: 'channel pointer', authority, address }
+  const keys = await keysOpenTo(storage, locator, alice.storage)
+  return (await openedWith(keys, scope, head.content.locked)).length > 0
+}
+
 test.each([
   [
     'left a nested group',
@@ -128,39 +141,50 @@ test.each([
     'lost',
     async () => {
       const { id, storage } = await linkedTo(bob.ringpost)
-      return { storage, remove: () => bob.ringpost.devices.remove(id) }
+      return { storage, remove: async () => (await bob.open()).devices.remove(id) }
     },
   ],
 ])('whoever has %s cannot write, or open what is written later', async (_, name, prepare) => {
   await alice.ringpost.groups.create(`${name}-inner`, { members: ['bob', 'carol'] })
   await alice.ringpost.groups.create(name, { members: [`${name}-inner`] })
-  await (await channels.create(name, { writers: [name] })).document.set('', 'before')
+  await channels.create(name, { writers: [name] })
   const { storage, remove } = await prepare()
 
-  // Once removed, it is handed whatever a member is given, as if it had copied the ring.
-  const member = await partsOf(alice.storage, name)
+  // A process that has just used the old key, and is not the one that removes.
+  const writer = (await bob.open()).channels.open(`alice/${name}`).document
+  await writer.set('', 'before')
   const former = await partsOf(storage, `alice/${name}`)
   const before = await former.pointer.read()
-  expect(before.root).not.toBeNull()
-  await remove()
-  await (await alice.open()).channels.open(name).document.set('', 'after')
-  const write = {
-    ...before,
-    base: before.head,
-    fresh: [],
-    writer: '0'.repeat(32),
-    operation: '0'.repeat(32),
-  }
-  expect(['forbidden', 'unauthenticated']).toContain(await outcome(former.pointer.write(write)))
+  expect(await opensNewest(storage, name)).toBe(true)
 
-  const { connection } = member.session
-  former.session.connection.call = (route, request) => connection.call(route, request)
-  const { identity, directory } = former.session
-  const newestOpener = await identity.opener(directory, identity.keyring.seeds.length - 1)
-  identity.opener = async () => newestOpener
-  expect(await outcome(former.pointer.read())).toBe('awaiting_key')
-  expect(former.pointer.state).toBe(before)
-  expect(await (await bob.open()).channels.open(`alice/${name}`).document.get()).toBe('after')
+  await remove()
+  await writer.set('', 'after')
+  expect(await opensNewest(storage, name)).toBe(false)
+  expect(await opensNewest(alice.storage, name)).toBe(true)
+  const ids = { writer: '0'.repeat(32), operation: '0'.repeat(32) }
+  const write = former.pointer.write({ ...before, ...ids, base: before.head, fresh: [] })
+  expect(['forbidden', 'unauthenticated']).toContain(await outcome(write))
+  expect(await (await alice.open()).channels.open(name).document.get()).toBe('after')
+})
+
+test.each([
+  ['too small a size', { size: 1 }],
+  ['no size', { size: 0 }],
+  ['too large a size', { size: limits.blockBytes }],
+  ['a false grant', { grant: '0'.repeat(32) }],
+])('a chunk that is named with %s stops neither clearing nor deleting', async (_, lie) => {
+  const channel = await channels.create('misnamed', { writers: ['bob'] })
+  const spoil = async () =>
+    (await bob.open()).channels.open('alice/misnamed').publish(async (_root, draft) => {
+      const inner = await draft.add(toUtf8('inner'), [await draft.add(toUtf8('leaf'))])
+      return draft.add(toUtf8('top'), [{ ...inner, ...lie }])
+    })
+  await spoil()
+  await channel.clear({ signal: AbortSignal.timeout(20_000) })
+  expect(await channel.read()).toMatchObject({ root: null })
+  await spoil()
+  await channels.delete('misnamed')
+  expect(await channels.list()).not.toContain('misnamed')
 })
 
 test('an old pointer, a swapped chunk and a stray pointer are noticed', async () => {

@@ -1,13 +1,8 @@
 /** What the ring holds, and what someone who has left can make of a copy of all of it. */
-import { readdir } from 'node:fs/promises'
-import { join } from 'node:path'
-import { DatabaseSync } from 'node:sqlite'
 import { afterAll, expect, test } from 'vitest'
 import { Chat } from '#chat'
-import { addressOf, readHead } from '#shared/head'
-import { unlock } from '../../clients/sdk/crypto/locked.ts'
-import { loadRoster } from '../../clients/sdk/shares/roster.ts'
-import { ShareLog } from '../../clients/sdk/shares/share-log.ts'
+import { addressOf } from '#shared/head'
+import { keysOpenTo, openedWith, storedHeads } from '../support/copied-ring.ts'
 import { sessionOf } from '../support/devices.ts'
 import { linkedTo } from '../support/linked.ts'
 import { outcome } from '../support/outcome.ts'
@@ -39,58 +34,15 @@ test('no text, file name or file reaches the ring or the disk in clear', async (
   expect(await ring.placesWith('chat.marked')).toContain('files')
 })
 
-/** Every head that any node has, straight from the nodes' files. */
-async function storedHeads() {
-  const names = await readdir(ring.directory, { recursive: true })
-  const values = names
-    .filter((name) => name.endsWith('.sqlite') && name.includes('RingNode'))
-    .flatMap((name) => {
-      using database = new DatabaseSync(join(ring.directory, name), { readOnly: true })
-      const tables = database.prepare("SELECT name FROM sqlite_master WHERE type = 'table'").all()
-      return tables.flatMap((it) => database.prepare(`SELECT * FROM "${it.name}"`).all())
-    })
-    .flatMap((row) => Object.values(row))
-  return values.flatMap((value) => {
-    try {
-      return value instanceof Uint8Array ? [readHead(value)] : []
-    } catch {
-      return []
-    }
-  })
-}
-
-/**
- * Which of the markers a device can read. It tries all its own keys on every sealed copy of every key
- * of the room, and each key that it gets on every stored frame. A newer key would give it the older.
- */
+/** Which of the markers a device can read, trying each key that it can get on every stored frame. */
 async function readableTo(device, room, markers) {
   const { authority } = ring
   const locator = { owner: alice.ringpost.account, label: `space/chat.${room}` }
-  const anyReader = await sessionOf(alice.storage)
-  const share = new ShareLog(anyReader, locator)
-  await share.read()
-  const { identity, directory } = await sessionOf(device.storage)
-  const openers = await Promise.all(
-    identity.keyring.seeds.map((_, at) => identity.opener(directory, at)),
-  )
-  const keys = []
-  for (const [index, issues] of share.keys.entries()) {
-    const address = `${addressOf(authority, locator)} ${share.policy.id} ${index}`
-    const scope = { label: 'shared key', authority, address }
-    for (const { sealed } of await loadRoster(
-      anyReader,
-      issues.flatMap(({ roster }) => roster),
-    ))
-      for (const opener of openers) keys.push(await opener.open(scope, sealed).catch(() => null))
-  }
-
-  const heads = (await storedHeads()).filter(({ label }) => label.startsWith(`${locator.label}/`))
+  const keys = await keysOpenTo(device.storage, locator, alice.storage)
   const opened = []
-  for (const head of heads) {
+  for (const head of await storedHeads(ring, `${locator.label}/`)) {
     const scope = { label: 'record', authority, address: addressOf(authority, head) }
-    for (const frame of head.content.open)
-      for (const key of keys.filter(Boolean))
-        opened.push(await unlock({ keyAt: async () => key }, scope, frame).catch(() => ''))
+    for (const frame of head.content.open) opened.push(...(await openedWith(keys, scope, frame)))
   }
   return markers.filter((marker) => opened.some((it) => contains(it, marker)))
 }
@@ -109,9 +61,7 @@ async function expectShutOut(room, leaver, remove, refusal) {
   expect(await outcome(theirs.send('And now?'))).toBe(refusal)
 
   // Nor does the edge take a write from a client that skips its own checks.
-  const [{ owner, label }] = (await storedHeads()).filter((it) =>
-    it.label.startsWith(`space/chat.${room}/`),
-  )
+  const [{ owner, label }] = await storedHeads(ring, `space/chat.${room}/`)
   const [{ head }] = await (await sessionOf(alice.storage)).heads.read([{ owner, label }])
   const { heads } = await sessionOf(leaver.storage)
   const write = heads.write({ locator: { owner, label }, base: head, content: head.content })

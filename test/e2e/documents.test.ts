@@ -1,5 +1,6 @@
 import { afterAll, expect, test } from 'vitest'
 import { limits } from '#sdk'
+import { RECENT_WRITERS } from '#shared/head'
 import { chunkTraffic, reachedIn, rows } from '../support/channels.ts'
 import { eventually, gather, LiveNetwork, testSignal } from '../support/live.ts'
 import { outcome } from '../support/outcome.ts'
@@ -176,6 +177,28 @@ test('a change whose answer was lost is made once', async () => {
     count: 1,
     list: ['here', 'by another process', 'between'],
   })
+})
+
+test('nor is it made again once the channel has forgotten its writer', async () => {
+  const { document, network } = await open(bob, 'forgotten')
+  await document.set('', { list: [] })
+  loseNextAnswer(network)
+  expect(await document.set('/list/-', 'in doubt')).toBe('waiting')
+  network.cut()
+  expect(await document.set('/list/-', 'never sent')).toBe('waiting')
+  const other = (await open(alice, 'forgotten')).document
+  for (let count = 0; count < RECENT_WRITERS; count++) {
+    await other.set('/count', count)
+    // After a failure, a client writes under a new id.
+    await outcome(other.set('/list/9', 'past the end'))
+  }
+
+  const later = await open(bob, 'forgotten')
+  expect(await later.document.get('/list')).toEqual(['in doubt', 'never sent'])
+  const left = await later.ringpost.outbox.list()
+  expect(left).toMatchObject([{ state: 'failed', problem: expect.stringContaining('can tell') }])
+  await later.ringpost.outbox.discard(left[0].id)
+  expect(await bob.storage.list('staged/')).toEqual([])
 })
 
 test('a transaction that gives up or throws changes nothing', async () => {

@@ -1,6 +1,7 @@
 import { randomId } from '#shared/bytes'
 import { travelWithPointer } from '#shared/channel'
 import { hasCode, isTransient, RingpostError } from '#shared/errors'
+import { type Head, RECENT_WRITERS } from '#shared/head'
 import { noSuchShare } from '#shared/share'
 import type { Session } from '../session.ts'
 import { backOff, sleep } from '../waiting.ts'
@@ -25,7 +26,14 @@ export interface ChangeId {
   change: string
 }
 
+/** Keeps the version that a change was last sent as, for whoever takes it up after a crash. */
+export interface Journal {
+  lastSent(): Promise<number | undefined>
+  noteSending(version: number): Promise<void>
+}
+
 export interface Intent extends ChangeId {
+  journal?: Journal
   /** `empty` and `close` work on a pointer that won't open, too. */
   action: Publisher | 'empty' | 'close'
 }
@@ -43,6 +51,8 @@ export class Change {
   readonly #stored = new Set<string>()
   /** It may have won, or may yet, so nothing is released until that is known. */
   #unanswered: Attempt | undefined
+  /** An attempt is known to have lost, so the version in the journal is not in doubt. */
+  #hasLost = false
 
   constructor(session: Session, pointer: ChannelPointer, holds: ChunkHolds, intent: Intent) {
     this.#pointer = pointer
@@ -70,21 +80,25 @@ export class Change {
       if (races > 1) await sleep(backOff(races, 4, 500))
       const attempt = this.#unanswered ?? (await this.#prepare())
       if (!attempt) return undefined
+      await this.#intent.journal?.noteSending((attempt.base?.n ?? 0) + 1)
       this.#unanswered = attempt
       const won = await this.#pointer.write(attempt)
       if (won) return attempt
       this.#unanswered = undefined
+      this.#hasLost = true
     }
     throw new RingpostError('unavailable', 'Too many devices are writing to one channel. Try again')
   }
 
   async #prepare(): Promise<Attempt | undefined> {
-    const { writer, change, action } = this.#intent
-    const from = await this.#pointer.read()
+    const { writer, change, action, journal } = this.#intent
+    const from = await this.#pointer.readForWriting()
     const prefix = change.slice(0, CHANGE_DIGITS)
     const last = from.head?.writers.find((it) => it.writer === writer)
     if (last?.operation.startsWith(prefix) || (from.closed && action === 'close')) return undefined
     if (from.closed) throw noSuchShare(this.#pointer.locator)
+    if (!this.#hasLost && hasForgotten(from.head, await journal?.lastSent()))
+      throw new RingpostError('outcome_unknown', 'Too many others wrote to tell whether this won')
 
     const root = await this.#rootAfter(from)
     const closed = action === 'close'
@@ -127,6 +141,11 @@ export class Change {
     this.#sent.clear()
     await this.#holds.discard(this.#pointer.locator, unreached)
   }
+}
+
+/** Whether the writer of `version` may have been pushed off the list of recent ones. */
+function hasForgotten(head: Head | null, version = Infinity): boolean {
+  return head?.writers.length === RECENT_WRITERS && head.writers.every(({ n }) => n > version)
 }
 
 export function isWorthRepeating(error: unknown): boolean {

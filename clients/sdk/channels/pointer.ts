@@ -66,6 +66,12 @@ export class ChannelPointer {
     return this.state
   }
 
+  /** The base for a write, whose key will then be one that nobody who has left by now holds. */
+  async readForWriting(): Promise<PointerState> {
+    const [state] = await Promise.all([this.read(), this.#access.recheck?.()])
+    return state
+  }
+
   /** One compare-and-set. It can be repeated, and then says whether it won the first time. */
   async write(write: PointerWrite): Promise<boolean> {
     const { base, root, tree, fresh, closed, writer, operation } = write

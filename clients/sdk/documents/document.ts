@@ -1,14 +1,13 @@
-import { isTransient } from '#shared/errors'
+import { Bell } from '#shared/bell'
 import { checkLimit } from '#shared/limits'
-import { isWorthRepeating, type Publisher, untilAnswered } from '../channels/change.ts'
+import { type Publisher, untilAnswered } from '../channels/change.ts'
 import type { Abortable } from '../channels/channel.ts'
 import type { ChannelLink } from '../channels/channel-link.ts'
 import type { ChunkId, ChunkSource } from '../channels/chunks.ts'
-import { Bell } from '../live/bell.ts'
 import { abortable } from '../waiting.ts'
 import { checkJson, type Json, keysOf, type Path, sizeOf } from './json.ts'
 import { type Edit, editor, identityOf, jsonIn, slotAt } from './values.ts'
-import type { ChannelName, Waiting, WaitingEdits } from './waiting-edits.ts'
+import type { ChannelName, WaitingEdits } from './waiting-edits.ts'
 
 /** `stored`: a majority of replicas has it. `waiting`: it is safe in this device's outbox. */
 export type EditResult = 'stored' | 'waiting'
@@ -121,23 +120,11 @@ export class SharedDocument {
     return stop
   }
 
-  #edit(edits: Edit[]): Promise<EditResult> {
-    let unsent: { id: Pick<Waiting, 'writer' | 'change'>; make?: () => Promise<unknown> }
-    const attempt = async (id: typeof unsent.id): Promise<EditResult> => {
-      unsent = { id }
-      await this.#sendWaiting()
-      unsent.make = this.#link.prepare({ ...id, action: editor(edits) })
-      await unsent.make()
+  async #edit(edits: Edit[]): Promise<EditResult> {
+    if (await this.#link.turns.take(() => this.#waiting.makeOrAdd(this.#name, edits)))
       return 'stored'
-    }
-    const putOff = async (error: unknown): Promise<EditResult> => {
-      if (!(unsent.make ? isWorthRepeating(error) : isTransient(error))) throw error
-      const waiting = { ...unsent.id, name: this.#name, edits: JSON.stringify(edits) }
-      await this.#waiting.add(waiting, unsent.make)
-      for (const wake of this.#senders) wake()
-      return 'waiting'
-    }
-    return this.#link.turns.take(() => this.#link.withNewChange(attempt).catch(putOff))
+    for (const wake of this.#senders) wake()
+    return 'waiting'
   }
 
   #sendWaiting(): Promise<void> {

@@ -1,11 +1,12 @@
 import * as v from 'valibot'
-import { RingpostError } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import { Id } from '#shared/schema'
-import { isWorthRepeating } from '../channels/change.ts'
+import { Turns } from '#shared/turns'
+import { type ChangeId, isWorthRepeating } from '../channels/change.ts'
 import type { ChannelLink } from '../channels/channel-link.ts'
 import type { JobType, Outbox } from '../outbox.ts'
 import type { Session } from '../session.ts'
-import { Turns } from '../waiting.ts'
+import { EditJournal } from './edit-journal.ts'
 import { type Edit, editor } from './values.ts'
 
 const KIND = 'document edit'
@@ -21,7 +22,7 @@ const Waiting = v.object({
   writer: Id,
   change: Id,
 })
-export type Waiting = v.InferOutput<typeof Waiting>
+type Waiting = v.InferOutput<typeof Waiting>
 
 type Make = () => Promise<unknown>
 
@@ -48,9 +49,29 @@ export class WaitingEdits {
     )
   }
 
-  async add(waiting: Waiting, begun: Make | undefined): Promise<void> {
-    const { id } = await this.#jobs.submit(async () => waiting, { later: true })
-    if (begun) this.#begun.set(id, begun)
+  /** Makes one change, after those that wait. In an outage it joins them, and this returns false. */
+  async makeOrAdd(name: ChannelName, edits: Edit[]): Promise<boolean> {
+    const link = this.#linkOf(name)
+    const journal = new EditJournal(this.#session.vault)
+    let id: ChangeId | undefined
+    let begun: Make | undefined
+    try {
+      await link.withNewChange(async (given) => {
+        id = given
+        await this.send(name)
+        begun = link.prepare({ ...id, journal, action: editor(edits) })
+        await begun()
+      })
+      return true
+    } catch (error) {
+      if (!id || !isWorthRepeating(error)) throw error
+    }
+    const waiting = { ...id, name, edits: JSON.stringify(edits) }
+    const job = await this.#jobs.submit((it) => journal.keepWith(it.id).then(() => waiting), {
+      later: true,
+    })
+    if (begun) this.#begun.set(job.id, begun)
+    return false
   }
 
   /** Applies a document's waiting edits. It throws if some must wait on, as nothing may pass them. */
@@ -74,13 +95,14 @@ export class WaitingEdits {
       this.#linkOf(name).prepare({
         writer,
         change,
+        journal: await new EditJournal(this.#session.vault).keepWith(id),
         // Another process may have applied it, and so many more that the pointer has forgotten.
         action: async (root, draft) => ((await this.#isWaiting(id)) ? edit(root, draft) : root),
       })
     this.#begun.delete(id)
     await make().catch((error: unknown) => {
       if (isWorthRepeating(error)) this.#begun.set(id, make)
-      throw error
+      throw hasCode(error, 'outcome_unknown') ? inDoubt(error) : error
     })
     await this.#outbox.discard(id)
   }
@@ -95,4 +117,12 @@ export class WaitingEdits {
       return waiting.name.share === share && waiting.name.part === part ? [{ id, waiting }] : []
     })
   }
+}
+
+/** Waiting longer would tell no more, and making it again could make it twice. */
+function inDoubt(cause: unknown): RingpostError {
+  const doubt =
+    'The edit was sent, and so many have written since that nobody can tell if it arrived'
+  const remedy = 'Look at the document, make the edit again if it is missing, and discard this job'
+  return new RingpostError('conflict', `${doubt}. ${remedy}`, { cause })
 }
