@@ -4,11 +4,11 @@ import { hasCode, messageOf, RingpostError } from '#shared/errors'
 import { DAY } from '#shared/limits'
 import { unlessOutage, within } from '#shared/patience'
 import { parse, type Schema, Time } from '#shared/schema'
+import { Turns } from '#shared/turns'
 import type { Session } from './session.ts'
 import type { Deposit } from './store/blocks.ts'
 import type { Data, Reference } from './store/chunks.ts'
 import { depositsFor, encryptData, type Holding } from './store/store.ts'
-import { Turns } from './waiting.ts'
 
 const JobRecord = v.object({
   kind: v.string(),

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { Bell } from '../../clients/sdk/live/bell.ts'
+import { Bell } from '#shared/bell'
 
 test('rings that come before a wait count as one', async () => {
   const bell = new Bell()

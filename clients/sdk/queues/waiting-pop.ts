@@ -1,7 +1,7 @@
+import { Bell } from '#shared/bell'
 import { isTransient, RingpostError } from '#shared/errors'
 import type { Locator } from '#shared/head'
 import { SECOND } from '#shared/limits'
-import { Bell } from '../live/bell.ts'
 import type { Session } from '../session.ts'
 import { abortable, backOff } from '../waiting.ts'
 import type { Consumer, Taken } from './consumer.ts'

@@ -1,9 +1,9 @@
 import { equalBytes } from '#shared/bytes'
 import { zip } from '#shared/collections'
 import { messageOf, RingpostError } from '#shared/errors'
+import { Turns } from '#shared/turns'
 import { DEFAULT_CACHE_BYTES } from '../local/storage.ts'
 import type { Session } from '../session.ts'
-import { Turns } from '../waiting.ts'
 import { type Chunk, decryptChunk } from './chunks.ts'
 import { Packs } from './packs.ts'
 

@@ -1,6 +1,7 @@
 /** Events are encrypted under a topic's key and signed. They are never stored, so some may be lost. */
 
 import * as v from 'valibot'
+import { Bell } from '#shared/bell'
 import { randomId } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { RingpostError } from '#shared/errors'
@@ -9,7 +10,6 @@ import { checkLimit, limits } from '#shared/limits'
 import { type EventBody, eventScope, readEvent } from '#shared/live'
 import { checkSigned, type Scope } from '#shared/signature'
 import { lock, unlock } from '../crypto/locked.ts'
-import { Bell } from '../live/bell.ts'
 import type { LogAccess } from '../log/frames.ts'
 import { type Sender, senderOf } from '../sender.ts'
 import type { Session } from '../session.ts'

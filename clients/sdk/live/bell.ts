@@ -1,1 +1,0 @@
-export { Bell } from '#shared/bell'
