@@ -51,6 +51,8 @@ export const SharePolicy = v.object({
   queue: v.optional(QueueSettings),
   spread: v.optional(Spread),
   quota: v.optional(Quota),
+  /** The time at which it was set, or more if need be, so that it always rises. */
+  revision: v.optional(Count),
 })
 export type SharePolicy = v.InferOutput<typeof SharePolicy>
 
@@ -73,6 +75,8 @@ const ShareRecord = v.object({
   by: Author,
   action: v.variant('type', [
     v.object({ type: v.literal('policy'), policy: SharePolicy }),
+    // The owner's policy record that a restore lost. Anyone with access may bring it back.
+    v.object({ type: v.literal('reinstate'), record: Bytes }),
     KeyIssue,
   ]),
 })
@@ -132,10 +136,35 @@ export async function openShareRecord(
   return record
 }
 
+/** Checks a policy record that is to take the place of `current`, but not whose key it is. */
+export async function openLostPolicy(
+  authority: string,
+  share: Locator,
+  lost: Signed,
+  current: Signed | undefined,
+): Promise<Author> {
+  const { by } = await openShareRecord(authority, share, lost)
+  const isLater =
+    current &&
+    supersedes(policyOf(lost), policyOf(current)) &&
+    (by.version ?? 0) >= (readShareRecord(current).by.version ?? 0)
+  if (isLater) return by
+  throw new RingpostError('forbidden', 'Only a later policy of the same share can be reinstated')
+}
+
+export function supersedes(lost: SharePolicy, current: SharePolicy): boolean {
+  const isSameShare = lost.id === current.id && !lost.deleted && !current.deleted
+  return isSameShare && (lost.revision ?? 0) > (current.revision ?? 0)
+}
+
 export function policyIn(head: Head): SharePolicy {
-  const { action } = readShareRecord(parse(ShareContent, head.content, 'the share').policy)
+  return policyOf(parse(ShareContent, head.content, 'the share').policy)
+}
+
+export function policyOf(record: Signed): SharePolicy {
+  const { action } = readShareRecord(record)
   if (action.type === 'policy') return action.policy
-  throw new RingpostError('malformed', "The share's head does not hold a policy")
+  throw new RingpostError('malformed', 'The share record does not hold a policy')
 }
 
 export function allWriters(owner: string, { writers, formerWriters }: SharePolicy): string[] {

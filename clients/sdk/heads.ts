@@ -4,7 +4,6 @@ import { hasCode, RingpostError } from '#shared/errors'
 import {
   checkHeadSignature,
   type Head,
-  type HeadBody,
   headScope,
   type Locator,
   RECENT_WRITERS,
@@ -15,6 +14,7 @@ import type { Connection } from './connection.ts'
 import type { Vault } from './local/vault.ts'
 import { describe, Pins, regression, rolledBack, type Seen } from './pins.ts'
 import { Generations } from './rollback/generations.ts'
+import { successorOf } from './successor.ts'
 import type { Voice } from './transport.ts'
 
 export { describe, forked, type Seen } from './pins.ts'
@@ -97,18 +97,16 @@ export class Heads {
   async write(write: HeadWrite): Promise<Reading & { won: boolean; head: Head }> {
     const { locator, base, content, frames = [], voice = this.#connection.voice } = write
     const { writer, operation } = write.resume ?? { writer: this.#writer, operation: randomId() }
-    const n = (base?.n ?? 0) + 1
-    const others = (base?.writers ?? []).filter((it) => it.writer !== writer)
-    const body: HeadBody = {
-      owner: locator.owner,
-      label: locator.label,
-      generation: Math.max(base?.generation ?? 0, write.generation ?? this.generations.current),
-      n,
-      previous: base?.hash ?? null,
+    const { generation = this.generations.current } = write
+    const body = successorOf(base, {
+      locator,
+      generation,
       by: voice.by,
-      writers: [...others, { writer, operation, n }].slice(-RECENT_WRITERS),
       content,
-    }
+      writer,
+      operation,
+    })
+    const { n } = body
     const { authority, transport } = this.#connection
     const mine = readHead(await voice.signer.signBody(headScope(authority, locator), body))
     const seen = await this.pins.get(locator)

@@ -191,10 +191,10 @@ describe('accepting', () => {
     ['that was running', async () => bob.ringpost],
     ['that starts afterwards', () => bob.open()],
   ])(
-    'a space, its feed and its channel go on from the backup, in a client %s',
+    'a space has its newest lists, and its feed and channel go on from the backup, in a client %s',
     async (_, client) => {
       const ringpost = await client()
-      expect((await ringpost.spaces.settings('office')).readers).toEqual([])
+      expect((await ringpost.spaces.settings('office')).readers).toEqual([alice.name])
       const room = await roomIn(ringpost)
       await room.append(['after'])
       expect((await room.page(0, 2)).entries.map(({ record }) => record)).toEqual(['old', 'after'])

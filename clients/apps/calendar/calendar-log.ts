@@ -1,10 +1,13 @@
 import * as v from 'valibot'
-import type { LogType } from '#sdk'
+import type { LogType, Loss, Mending } from '#sdk'
 import { toUtf8 } from '#shared/bytes'
 import { hashSync } from '#shared/hash'
 import { checkLimit } from '#shared/limits'
 import { Count } from '#shared/schema'
 import { malformed, quote } from './ical/component.ts'
+
+/** A program that is more changes behind than this is told to list the calendar afresh. */
+const TIMES_KEPT = 4096
 
 const ItemName = v.pipe(v.string(), v.regex(/^(?!\.\.?$)[^/\p{Cc}]{1,255}$/u))
 
@@ -27,15 +30,23 @@ const Change = v.variant('type', [
 ])
 export type Change = v.InferOutput<typeof Change>
 
-const Item = v.object({ ...Content.entries, etag: v.string(), author: v.string(), version: Count })
+const Item = v.object({
+  ...Content.entries,
+  etag: v.string(),
+  author: v.string(),
+  time: Count,
+  version: Count,
+})
 
-/** One event or task with all its occurrences, as iCalendar text. `author` wrote it last. */
+/** One event or task with all its occurrences, as iCalendar text. `author` wrote it last, at `time`. */
 export type Item = v.InferOutput<typeof Item>
 
 export interface CalendarState {
   details: Details
   /** How many changes there have been. */
   version: number
+  /** When the latest were made. A restore gives out versions again, but not at the same times. */
+  times: number[]
   /** By name. */
   items: Map<string, Item>
   /** By UID. */
@@ -47,6 +58,7 @@ export interface CalendarState {
 const Saved = v.object({
   details: Details,
   version: Count,
+  times: v.array(Count),
   removed: v.array(v.tuple([v.string(), Count])),
 })
 
@@ -55,12 +67,14 @@ export const calendarLog: LogType<CalendarState, Change> = {
   initial: () => ({
     details: { title: '', description: '', color: '', order: '' },
     version: 0,
+    times: [],
     items: new Map(),
     names: new Map(),
     removed: new Map(),
   }),
-  apply(state, change, { author }) {
+  apply(state, change, { author, time }) {
     const version = ++state.version
+    if (state.times.push(time) > TIMES_KEPT) state.times.shift()
     if (change.type === 'describe') {
       state.details = { ...state.details, ...change.details }
       return
@@ -69,12 +83,17 @@ export const calendarLog: LogType<CalendarState, Change> = {
     if (change.type === 'remove') return
     const { name, uid, text } = change
     remove(state, state.names.get(uid) ?? name)
-    add(state, { name, uid, text, etag: etagOf(text), author, version })
+    add(state, { name, uid, text, etag: etagOf(text), author, time, version })
   },
-  save: ({ details, version, removed }) => ({ details, version, removed: [...removed] }),
+  save: ({ details, version, times, removed }) => ({
+    details,
+    version,
+    times,
+    removed: [...removed],
+  }),
   load(saved) {
-    const { details, version, removed } = v.parse(Saved, saved)
-    return { ...calendarLog.initial(), details, version, removed: new Map(removed) }
+    const { removed, ...rest } = v.parse(Saved, saved)
+    return { ...calendarLog.initial(), ...rest, removed: new Map(removed) }
   },
   bulk: {
     item: Item,
@@ -82,6 +101,32 @@ export const calendarLog: LogType<CalendarState, Change> = {
     items: ({ items }) => items.values(),
     restore: add,
   },
+  afterRestore: { mend: async (loss) => (now) => lostChanges(loss, now.state) },
+}
+
+/** Names a version, such that no other history of the calendar has the same name. */
+export function stampOf({ version, times }: CalendarState, at = version): string | undefined {
+  const time = at === 0 ? 0 : times[times.length - 1 - (version - at)]
+  return time === undefined ? undefined : `${at}-${time}`
+}
+
+/** The account's own events, unless someone has a later version there. Nothing is deleted. */
+function lostChanges(
+  { held, account, putBack }: Loss<CalendarState>,
+  state: CalendarState,
+): ReturnType<Mending<CalendarState, Change>> {
+  return [...held.items.values()]
+    .filter(({ uid, etag, author, time }) => {
+      const stored = itemWith(state, uid)
+      const isNewer = !stored || (stored.time < time && stored.etag !== etag)
+      return putBack && author === account && isNewer
+    })
+    .map(({ name, uid, text }) => ({
+      record:
+        state.names.has(uid) || state.items.has(name)
+          ? putByUid(state, uid, text)
+          : put(name, uid, text),
+    }))
 }
 
 export function itemWith({ items, names }: CalendarState, uid: string): Item | undefined {

@@ -12,6 +12,7 @@ import {
   itemWith,
   put,
   putByUid,
+  stampOf,
 } from './calendar-log.ts'
 import { changeOccurrence, changeSeries, newEvent, removeOccurrence } from './editing.ts'
 import type { EventFields } from './event.ts'
@@ -190,7 +191,7 @@ export class Calendar {
 
   #viewOf({ locator, state }: Log<CalendarState, Change>): CalendarView {
     const id = etagOf(locator.label)
-    if (this.#view?.token !== `${id}-${state.version}`) {
+    if (this.#view?.token !== `${id}-${stampOf(state)}`) {
       this.#view = new CalendarView(id, state, this.#ringpost.warn)
     }
     return this.#view

@@ -3,7 +3,7 @@ import { compareText } from '#shared/collections'
 import { hasCode, messageOf } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { nameOf } from '#shared/names'
-import { type CalendarState, type Details, type Item, itemWith } from './calendar-log.ts'
+import { type CalendarState, type Details, type Item, itemWith, stampOf } from './calendar-log.ts'
 import { findOccurrence } from './editing.ts'
 import { type EventFields, fieldsOf } from './event.ts'
 import { malformed, quote } from './ical/component.ts'
@@ -75,12 +75,13 @@ export class CalendarView {
   readonly #onProblem: OnProblem
 
   constructor(id: string, state: CalendarState, onProblem: OnProblem) {
-    const { details, version, items, names, removed } = state
+    const { details, times, items, names, removed } = state
     this.details = details
-    this.token = `${id}-${version}`
+    this.token = `${id}-${stampOf(state)}`
     this.#id = id
     this.#state = {
       ...state,
+      times: [...times],
       items: new Map(items),
       names: new Map(names),
       removed: new Map(removed),
@@ -122,12 +123,12 @@ export class CalendarView {
     }
   }
 
-  /** Null for a token that is not this calendar's. */
+  /** Null for a token that is not this calendar's, is very old, or was lost in a restore. */
   changesSince(token: string): { changed: Item[]; removed: string[] } | null {
-    const [, id, digits] = /^(\w+)-(\d+)$/.exec(token) ?? []
-    const since = Number(digits)
-    const { version, items, removed } = this.#state
-    if (id !== this.#id || since > version) return null
+    const since = Number(token.split('-')[1])
+    const { items, removed } = this.#state
+    const stamp = stampOf(this.#state, since)
+    if (!stamp || token !== `${this.#id}-${stamp}`) return null
     return {
       changed: [...items.values()].filter((item) => item.version > since),
       removed: [...removed].filter(([, at]) => at > since).map(([name]) => name),

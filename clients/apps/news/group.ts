@@ -3,15 +3,14 @@ import { type Log, type Ringpost, RingpostError, type Space } from '#sdk'
 import { concatBytes, toUtf8 } from '#shared/bytes'
 import { groupBy, inGroups, only, unique, zip } from '#shared/collections'
 import { hasCode } from '#shared/errors'
-import { derivedId } from '#shared/hash'
 import { unlessOutage } from '#shared/patience'
 import { composePost, type NewPost, type Prepared, prepare } from './article.ts'
 import { changesIn } from './changes.ts'
-import { type Note, type Notes, notesLog } from './notes-log.ts'
+import { type Note, type Notes, notesOn } from './notes-log.ts'
 import { type Post, postOf, SEEN } from './post.ts'
-import type { Article, Entry, PostRecord, PostState } from './post-log.ts'
+import { type Article, type Entry, groupIdOf, type PostRecord, type PostState } from './post-log.ts'
 
-const NUMBERS_PER_NOTE = 50_000
+const ARTICLES_PER_NOTE = 10_000
 
 export interface FlagChange {
   mode: FlagMode
@@ -30,7 +29,7 @@ export class Group {
   readonly #store: Space['store']
   readonly #log: Log<PostState, PostRecord>
   readonly #notes: Log<Notes, Note>
-  #listed: { version: number; posts: Post[] } | undefined
+  #listed: { marks: unknown[]; posts: Post[] } | undefined
 
   constructor(
     ringpost: Ringpost,
@@ -39,20 +38,21 @@ export class Group {
     log: Log<PostState, PostRecord>,
   ) {
     this.name = name
-    this.id = derivedId('news group', log.locator.owner, log.locator.label)
+    this.id = groupIdOf(log)
     this.#ringpost = ringpost
     this.#store = store
     this.#log = log
-    this.#notes = ringpost.log(`news/${this.id}`, notesLog)
+    this.#notes = notesOn(ringpost, this.id)
   }
 
   /** By number, as of the last read or write. It is the same array until something changes. */
   get posts(): readonly Post[] {
-    const version = this.#log.state.version + this.#notes.state.version
-    if (this.#listed?.version !== version) {
+    // A restore replaces a state, whose versions then come round again.
+    const marks = [this.#log.state, this.#notes.state].flatMap((state) => [state, state.version])
+    if (!this.#listed?.marks.every((mark, at) => mark === marks[at])) {
       const entries = [...this.#log.state.entries.values()]
       const posts = entries.flatMap((it) => (it.article ? this.#postOf(it, it.article) : []))
-      this.#listed = { version, posts }
+      this.#listed = { marks, posts }
     }
     return this.#listed.posts
   }
@@ -60,6 +60,11 @@ export class Group {
   /** The number that the next post will get, as of the last read or write. */
   get nextNumber(): number {
     return this.#log.state.entries.size + 1
+  }
+
+  /** A post's number means the same post for as long as this stays. Only a restore changes it. */
+  get generation(): number {
+    return this.#log.state.generation
   }
 
   /** Catches up with the ring. With `orCached`, an outage gives what this device last saw. */
@@ -128,7 +133,9 @@ export class Group {
     if (author !== this.#ringpost.account) {
       throw new RingpostError('forbidden', `Only its author may cancel post ${number}`)
     }
-    await this.#log.append([{ type: 'cancel', number }])
+    await this.#log.update(({ entries }) =>
+      entries.get(number)?.article?.id === article.id ? [{ type: 'cancel', number }] : [],
+    )
     await this.#release([article])
   }
 
@@ -144,15 +151,15 @@ export class Group {
       const changes = unique(numbers).flatMap((number) => {
         const entry = this.#log.state.entries.get(number)
         if (!entry?.article || !onlyIf(number)) return []
-        const before = this.#flagsOf(entry)
+        const before = this.#flagsOf(entry, entry.article)
         const flags = changeFlags(before, mode, given)
-        return flags === before ? [] : [{ number, flags }]
+        return flags === before ? [] : [{ id: entry.article.id, flags }]
       })
       return [...groupBy(changes, ({ flags }) => flags.join(' ')).values()]
-        .flatMap((alike) => inGroups(alike, { count: NUMBERS_PER_NOTE }))
+        .flatMap((alike) => inGroups(alike, { count: ARTICLES_PER_NOTE }))
         .map((alike) => ({
           type: 'flags',
-          numbers: alike.map(({ number }) => number),
+          articles: alike.map(({ id }) => id),
           flags: alike[0]?.flags ?? [],
         }))
     })
@@ -189,11 +196,11 @@ export class Group {
 
   #postOf(entry: Entry, article: Article): Post {
     const own = entry.author === this.#ringpost.account
-    return postOf(entry, article, { own, flags: this.#flagsOf(entry) })
+    return postOf(entry, article, { own, flags: this.#flagsOf(entry, article) })
   }
 
   /** One's own posts start as read. */
-  #flagsOf({ number, author }: Entry): string[] {
-    return this.#notes.state.flags.get(number) ?? (author === this.#ringpost.account ? [SEEN] : [])
+  #flagsOf({ author }: Entry, { id }: Article): string[] {
+    return this.#notes.state.flags.get(id) ?? (author === this.#ringpost.account ? [SEEN] : [])
   }
 }

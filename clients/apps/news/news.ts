@@ -1,6 +1,8 @@
-import { type Quota, type Ringpost, RingpostError, type SpaceOptions } from '#sdk'
+import { type Log, type Quota, type Ringpost, RingpostError, type SpaceOptions } from '#sdk'
 import { Group } from './group.ts'
-import { postLog } from './post-log.ts'
+import { groupAfterRestore } from './group-restore.ts'
+import { notesOn } from './notes-log.ts'
+import { groupIdOf, type PostRecord, type PostState, postLog } from './post-log.ts'
 
 const PREFIX = 'news.'
 /** With the prefix, it must make a space's name. */
@@ -32,12 +34,15 @@ export class News {
     return this.open(name)
   }
 
-  /** The group, with its index read. */
-  async open(name: string): Promise<Group> {
+  /** The group, with its index read. With `orCached`, an outage gives what this device last saw. */
+  async open(name: string, options?: { orCached?: boolean }): Promise<Group> {
     const space = this.#ringpost.spaces.open(spaceNameOf(name))
-    const log = await space.log('posts', postLog)
+    const afterRestore = groupAfterRestore(this.#ringpost, space, () =>
+      notesOn(this.#ringpost, groupIdOf(log)),
+    )
+    const log: Log<PostState, PostRecord> = await space.log('posts', { ...postLog, afterRestore })
     const group = new Group(this.#ringpost, groupNameOf(space.name), space.store, log)
-    await group.refresh()
+    await group.refresh(options)
     return group
   }
 

@@ -1,7 +1,8 @@
 /** A group is a shared log. Numbers and threads come of replaying it, so all members agree on them. */
 import * as v from 'valibot'
 import { Summary } from '#mail'
-import { type LogType, limits, type RecordInfo, Reference } from '#sdk'
+import { type Log, type LogType, limits, type RecordInfo, Reference } from '#sdk'
+import { derivedId } from '#shared/hash'
 import { Count, Id, parse } from '#shared/schema'
 
 /** All of it is its author's word. */
@@ -18,7 +19,11 @@ const Article = v.object({
 })
 export type Article = v.InferOutput<typeof Article>
 
+/** The restore after which the group was last written to. It must fit in a UIDVALIDITY. */
+const Generation = v.pipe(Count, v.maxValue(2 ** 32 - 1))
+
 const PostRecord = v.variant('type', [
+  v.object({ type: v.literal('restored'), generation: Generation }),
   v.object({ type: v.literal('post'), article: Article }),
   v.object({ type: v.literal('cancel'), number: Count }),
 ])
@@ -39,21 +44,26 @@ export type Entry = v.InferOutput<typeof Entry>
 export interface PostState {
   /** Rises with every change. */
   version: number
+  /** 0 until a restore, after which the numbers of lost posts are given out again. */
+  generation: number
   /** By number, from 1 and with no gaps. */
   entries: Map<number, Entry>
   /** The first post to use each Message-ID, so that a later one can't take over its replies. */
   numbers: Map<string, number>
 }
 
+const Saved = v.object({ version: Count, generation: Generation })
+
 export const postLog: LogType<PostState, PostRecord> = {
   record: PostRecord,
-  initial: () => stateAt(0),
+  initial: () => stateFrom({ version: 0, generation: 0 }),
   apply(state, record, info) {
     if (record.type === 'post') add(state, record.article, info)
-    else cancel(state, record.number, info)
+    else if (record.type === 'cancel') cancel(state, record.number, info)
+    else Object.assign(state, { version: state.version + 1, generation: record.generation })
   },
-  save: ({ version }) => version,
-  load: (saved) => stateAt(parse(Count, saved, 'the news group')),
+  save: ({ version, generation }) => ({ version, generation }),
+  load: (saved) => stateFrom(parse(Saved, saved, 'the news group')),
   bulk: {
     item: Entry,
     count: ({ entries }) => entries.size,
@@ -62,8 +72,12 @@ export const postLog: LogType<PostState, PostRecord> = {
   },
 }
 
-function stateAt(version: number): PostState {
-  return { version, entries: new Map(), numbers: new Map() }
+export function groupIdOf({ locator }: Log<PostState, PostRecord>): string {
+  return derivedId('news group', locator.owner, locator.label)
+}
+
+function stateFrom(saved: v.InferOutput<typeof Saved>): PostState {
+  return { ...saved, entries: new Map(), numbers: new Map() }
 }
 
 /** A parent is always an earlier post, so no claim can make a thread circular. */

@@ -8,7 +8,7 @@ export const SEEN = '\\Seen'
 
 /** A post as a list shows it. Its header fields say only what its author claims. */
 export interface Post extends Summary {
-  /** The same for every member, and never used again. */
+  /** The same for every member, and not used again short of a restore. */
   number: number
   /** The name whose key signed it, or `guest` and the id of a grant. */
   signer: string

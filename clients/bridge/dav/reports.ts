@@ -76,7 +76,11 @@ async function synchronise(
     ? view.changesSince(token.replace(TOKEN_PREFIX, ''))
     : { changed: [...view.items.values()], removed: [] }
   if (!changes)
-    throw new Refusal(403, "The token is not this calendar's", element('d:valid-sync-token'))
+    throw new Refusal(
+      403,
+      "The token is too old, or not this calendar's",
+      element('d:valid-sync-token'),
+    )
   const { changed, removed } = changes
   const most = Number(textIn(childOf(childOf(query, 'd:limit'), 'd:nresults')) || Infinity)
   if (changed.length + removed.length > most) {

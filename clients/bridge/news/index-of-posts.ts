@@ -12,23 +12,24 @@ export class IndexOfPosts {
 
   constructor(group: Group) {
     this.#group = group
-    const uidValidity = 1 + Number.parseInt(group.id.slice(0, 7), 16)
-    this.#index = { uidValidity, uidNext: 1, modSeq: 0, entries: new Map() }
+    this.#index = { uidValidity: 0, uidNext: 1, modSeq: 0, entries: new Map() }
   }
 
   get current(): FolderIndex {
-    const { posts, nextNumber } = this.#group
+    const { id, generation, posts, nextNumber } = this.#group
     if (posts === this.#posts) return this.#index
     const before = this.#index
     const modSeq = Math.max(before.modSeq + 1, Date.now())
+    // A generation is a time in seconds, so it is above anything that the id gives.
+    const uidValidity = generation || 1 + Number.parseInt(id.slice(0, 7), 16)
     const entries = new Map<number, IndexEntry>()
     for (const { number: uid, flags, wireSize, posted } of posts) {
-      const known = before.entries.get(uid)
+      const known = uidValidity === before.uidValidity && before.entries.get(uid)
       const same = known && known.flags.join(' ') === flags.join(' ')
       entries.set(uid, same ? known : { uid, flags, modSeq, wireSize, received: posted })
     }
     this.#posts = posts
-    this.#index = { ...before, uidNext: nextNumber, modSeq, entries }
+    this.#index = { uidValidity, uidNext: nextNumber, modSeq, entries }
     return this.#index
   }
 }

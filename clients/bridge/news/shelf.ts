@@ -53,14 +53,14 @@ export class NewsShelf {
     if (!group) {
       throw new RingpostError('not_found', `There is no news group called ${JSON.stringify(name)}`)
     }
-    const folder = this.#named.get(group) ?? new LastKnown(() => this.#open(group))
+    const folder = this.#named.get(group) ?? new LastKnown((options) => this.#open(group, options))
     this.#named.set(group, folder)
     return folder.get()
   }
 
-  async #open(name: string): Promise<NewsFolder> {
+  async #open(name: string, options: { orCached: boolean }): Promise<NewsFolder> {
     const { mail, onError } = this.#options
-    const group = await this.#news.open(name)
+    const group = await this.#news.open(name, options)
     const folder = this.#opened.get(group.id) ?? new NewsFolder(group, mail, onError)
     this.#opened.set(group.id, folder)
     return folder

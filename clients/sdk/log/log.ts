@@ -1,6 +1,6 @@
 import { decode, encode } from '#shared/cbor'
 import { inGroups } from '#shared/collections'
-import { isTransient, RingpostError } from '#shared/errors'
+import { hasCode, isTransient, RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
 import { checkLimit, limits } from '#shared/limits'
 import { advance, EMPTY_LOG, extendLog } from '#shared/log'
@@ -158,7 +158,13 @@ export class Log<State, Record> {
     }
     const { current } = this.#parts.session.heads.generations
     if (this.#mendedIn === current) return
-    await this.#mend()
+    await this.#mend().catch((cause: unknown) => {
+      // Someone who may no longer write must still be able to read.
+      if (!hasCode(cause, 'forbidden')) throw cause
+      const message = `What was lost can't be put back: ${cause.message}`
+      this.#parts.session.warn(new RingpostError('restored', message, { cause }))
+      return discardAside(this.#parts)
+    })
     this.#mendedIn = current
   }
 

@@ -21,6 +21,8 @@ export interface LogView<State> {
 
 export interface Loss<State> {
   generation: number
+  /** This device's, to tell its own records from other writers'. A guest has none. */
+  account: string | undefined
   /** Whether the user wants the newer data put back. */
   putBack: boolean
   /** The state that this device had in its cache. */

@@ -3,6 +3,7 @@ import { RingpostError } from '#shared/errors'
 import { openRestore, Restore } from '#shared/generation'
 import type { Connection } from '../connection.ts'
 import type { Vault } from '../local/vault.ts'
+import { KeptPolicies } from './reinstating.ts'
 import { KeptEntries } from './republishing.ts'
 
 export const GENERATIONS_PREFIX = 'generation/'
@@ -21,10 +22,12 @@ export type Met = v.InferOutput<typeof Met>
 
 /**
  * Notices that a ring has been restored, whichever request shows it. Before that request returns, the
- * authority's signature has been checked and the ring has been given the entries that it lost.
+ * authority's signature has been checked and the ring has been given the entries and access
+ * lists that it lost.
  */
 export class Generations {
   readonly entries: KeptEntries
+  readonly policies: KeptPolicies
   /** The ring's last restore, once a request has shown that there was one. */
   restore: Restore | undefined
   readonly #connection: Connection
@@ -36,6 +39,7 @@ export class Generations {
     this.#connection = connection
     this.#vault = vault
     this.entries = new KeptEntries(connection, vault)
+    this.policies = new KeptPolicies(connection, vault)
     connection.transport.around = (send) => this.#around(send)
   }
 
@@ -58,7 +62,7 @@ export class Generations {
       })
       await this.#meeting
     }
-    // The answer came from a directory that has been put right since.
+    // The answer came from a ring that has been put right since.
     return this.#republications === before ? answer : send()
   }
 
@@ -74,6 +78,7 @@ export class Generations {
       if (other?.restore.generation !== restore.generation)
         await this.#vault.set(GENERATIONS_PREFIX + authority, { restore, unmended })
     }
+    if (await this.policies.reinstate(restore)) this.#republications++
     this.restore = restore
   }
 

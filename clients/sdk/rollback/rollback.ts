@@ -12,7 +12,7 @@ export interface RollbackStatus {
   backupTime: number
   /** Null while reading anything that was rolled back fails with `restored`. */
   choice: Choice | null
-  /** The people and groups whose newer changes the ring would not take back. */
+  /** The people, groups and shares whose newer changes the ring would not take back. */
   unmended: string[]
 }
 
@@ -35,7 +35,8 @@ export class Rollback {
     await connection.call('restore/last', {})
     const met = await heads.generations.met()
     if (!met) return null
-    const { restore, unmended, choice = null } = met
+    const { restore, choice = null } = met
+    const unmended = [...met.unmended, ...(await heads.generations.policies.unmended())]
     const { generation, time: restoredAt, backup } = restore
     return { generation, restoredAt, backupTime: backup.time, choice, unmended }
   }

@@ -67,6 +67,7 @@ export async function planMending<S, R>(
     const keep = (holding: Holding): Promise<boolean> => holdAgain(session, packs, holding)
     const loss = {
       generation: generations.current,
+      account: session.connection.voice.by.account,
       putBack,
       held: held.state,
       complete,

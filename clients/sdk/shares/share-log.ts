@@ -6,12 +6,15 @@ import { parse } from '#shared/schema'
 import {
   type KeyIssue,
   noSuchShare,
+  openLostPolicy,
   openShareRecord,
+  policyOf,
   ShareContent,
   type SharePolicy,
   type ShareRecord,
   shareScope,
 } from '#shared/share'
+import type { Signed } from '#shared/signature'
 import { describe, forked, type Seen, tampering } from '../heads.ts'
 import type { Session } from '../session.ts'
 import { Turns } from '../waiting.ts'
@@ -21,6 +24,8 @@ export type Issue = KeyIssue & Pick<ShareRecord, 'by'>
 interface ShareState {
   position: Position
   policy: SharePolicy | null
+  /** The record that set it. */
+  signed?: Signed
   /** The version of the owner's entry that the last policy was signed under. */
   ownerVersion: number
   /** For each key since the name was last created, the records that handed it out. */
@@ -38,6 +43,8 @@ export class ShareLog {
   readonly #turns = new Turns()
   #head: Head | null = null
   #state = NO_RECORDS
+  /** The ring's generation when it was last asked. */
+  #readIn = 0
 
   constructor(session: Session, locator: Locator) {
     this.#session = session
@@ -67,11 +74,14 @@ export class ShareLog {
   read(maxAge = 0): Promise<void> {
     const calledAt = Date.now()
     return this.#turns.take(async () => {
-      if (this.readAt > calledAt - maxAge) return
+      // After a restore, a key's number may stand for another key than the one in memory.
+      const { current } = this.#session.heads.generations
+      if (this.readAt > calledAt - maxAge && this.#readIn === current) return
       const askedAt = Date.now()
       const [reading] = await this.#session.heads.read([{ ...this.locator, known: this.#head }])
       if (reading && reading.head !== 'unchanged') await this.#follow(reading.head, reading.seen)
       this.readAt = askedAt
+      this.#readIn = this.#session.heads.generations.current
     })
   }
 
@@ -85,6 +95,7 @@ export class ShareLog {
         if (log.#head !== known) return
         if (head !== 'unchanged') await log.#follow(head, seen)
         log.readAt = Math.max(log.readAt, askedAt)
+        log.#readIn = session.heads.generations.current
       })
     }
   }
@@ -99,7 +110,8 @@ export class ShareLog {
       const record: ShareRecord = { previous: (before ?? START).chain, by, action }
       const frame = await signer.signBody(shareScope(authority, this.locator), record)
       const { log } = await extendLog(before ?? EMPTY_LOG, [frame])
-      const content = { ...log, policy: action.type === 'policy' ? frame : before?.policy }
+      const carried = action.type === 'reinstate' ? action.record : before?.policy
+      const content = { ...log, policy: action.type === 'policy' ? frame : carried }
       const { won, head, seen } = await heads.write({
         locator: this.locator,
         base,
@@ -148,6 +160,8 @@ export class ShareLog {
         throw cause
       throw tampering(`The ring gave a forged ${describe(locator)}: ${cause.message}`)
     }
+    if (state.signed && state.signed !== this.#state.signed)
+      await heads.generations.policies.keep(locator, state.signed)
     this.#head = head
     this.#state = state
     await heads.remember(head, state.position)
@@ -164,16 +178,20 @@ export class ShareLog {
     await directory.author(by)
     state.position = await advance(state.position, frame)
     if (action.type === 'key') return addIssue(state.keys, { ...action, by })
-    if ((by.version ?? 0) < state.ownerVersion) {
-      throw new RingpostError(
-        'forbidden',
-        'A policy names an older identity than the one before it',
-      )
-    }
-    if (action.policy.id !== state.policy?.id) state.keys = []
-    state.policy = action.policy
-    state.ownerVersion = by.version ?? 0
+    if (action.type === 'policy') return setPolicy(state, frame, by)
+    const owner = await openLostPolicy(authority, this.locator, action.record, state.signed)
+    await directory.author(owner)
+    setPolicy(state, action.record, owner)
   }
+}
+
+function setPolicy(state: ShareState, signed: Signed, by: ShareRecord['by']): void {
+  const policy = policyOf(signed)
+  if ((by.version ?? 0) < state.ownerVersion) {
+    throw new RingpostError('forbidden', 'A policy names an older identity than the one before it')
+  }
+  if (policy.id !== state.policy?.id) state.keys = []
+  Object.assign(state, { policy, signed, ownerVersion: by.version ?? 0 })
 }
 
 /**

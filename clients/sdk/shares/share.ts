@@ -29,6 +29,7 @@ export type Terms = Pick<SharePolicy, 'readers' | 'writers' | 'queue' | 'spread'
 /** A key, and what it was found to be in line with. */
 interface SettledKey extends NumberedKey {
   checkedAt: number
+  generation: number
   id: string
   base: Head | null
   groups: { name: string; version: number }[]
@@ -207,6 +208,7 @@ export class Share implements LogAccess {
   #freshKey(): SettledKey | undefined {
     const current = this.#current
     const { keys, lastPolicy } = this.#log
+    if (current?.generation !== this.#session.heads.generations.current) return undefined
     const newest = current?.id === lastPolicy?.id && current?.index === keys.length - 1
     return newest && Date.now() < current.checkedAt + FRESH_FOR_MS ? current : undefined
   }
@@ -234,6 +236,7 @@ export class Share implements LogAccess {
         index,
         key: await this.keyAt(index),
         checkedAt,
+        generation: this.#session.heads.generations.current,
         id: policy.id,
         base,
         groups: audience.groups,
@@ -269,7 +272,7 @@ export class Share implements LogAccess {
   }
 
   async #setPolicy(next: (last: SharePolicy | null) => Promise<SharePolicy>): Promise<void> {
-    const { identity, directory } = this.#session
+    const { identity, directory, connection } = this.#session
     if (this.locator.owner !== identity.account) {
       throw new RingpostError(
         'forbidden',
@@ -279,7 +282,8 @@ export class Share implements LogAccess {
     await Promise.all([this.#log.read(), identity.refresh(directory)])
     for (let races = 0; races < MAX_RACES; races++) {
       const { base, lastPolicy } = this.#log
-      const policy = parse(SharePolicy, await next(lastPolicy), 'the settings')
+      const revision = Math.max((lastPolicy?.revision ?? 0) + 1, Math.ceil(connection.now()))
+      const policy = parse(SharePolicy, { ...(await next(lastPolicy)), revision }, 'the settings')
       if (await this.#log.write(base, { type: 'policy', policy })) return
     }
     throw this.#contended()

@@ -1,15 +1,20 @@
 import { equalBytes, totalLength } from '#shared/bytes'
+import { only } from '#shared/collections'
+import { hasDevice } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import type { Head } from '#shared/head'
 import { advance, type Position, START } from '#shared/log'
+import { nameOf } from '#shared/names'
 import { parse } from '#shared/schema'
 import {
   noSuchShare,
+  openLostPolicy,
   openShareRecord,
   policyIn,
   ShareContent,
   type SharePolicy,
 } from '#shared/share'
+import type { Signed } from '#shared/signature'
 import type { View } from '../../quorum/view.ts'
 import { accountOfCaller, checkIsAuthor } from '../caller.ts'
 import type { Call } from '../handler.ts'
@@ -53,10 +58,9 @@ export const sharePolicy: Policy = {
   },
 }
 
-async function checkRecords(
-  { current, next, frames }: Succession,
-  { authority, caller }: Call,
-): Promise<void> {
+async function checkRecords(succession: Succession, call: Call): Promise<void> {
+  const { current, next, frames } = succession
+  const { authority, caller } = call
   const before = current && contentOf(current)
   let position: Position = before ?? START
   let policy = before?.policy
@@ -64,12 +68,31 @@ async function checkRecords(
     const { by, action } = await openShareRecord(authority, next, frame, position.chain)
     checkIsAuthor(caller, by, 'share record')
     if (action.type === 'policy') policy = frame
+    if (action.type === 'reinstate') {
+      await checkLost(action.record, policy, succession, call)
+      policy = action.record
+    }
     position = await advance(position, frame)
   }
   if (!policy) throw noSuchShare(next)
   if (!equalBytes(policy, contentOf(next).policy)) {
     throw new RingpostError('malformed', 'The head must repeat the last policy record')
   }
+}
+
+/** A device that the owner has removed could sign such a record at any time, so its word won't do. */
+async function checkLost(
+  lost: Signed,
+  policy: Signed | undefined,
+  { next, view }: Succession,
+  { authority, directory }: Call,
+): Promise<void> {
+  if (!view.map.restore) throw new RingpostError('forbidden', 'This ring has never been restored')
+  const by = await openLostPolicy(authority, next, lost, policy)
+  await directory.author(by)
+  const owner = only(await directory.lookup([nameOf(next.owner)], { maxAge: 0 }))
+  if (!hasDevice(owner, next.owner, by.key))
+    throw new RingpostError('forbidden', 'The device that set that policy has been removed')
 }
 
 function checkNodes({ map }: View, before: SharePolicy | null, after: SharePolicy): void {

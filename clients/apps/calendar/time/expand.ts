@@ -1,6 +1,7 @@
 /**
- * Expands recurrence rules. ical.js has an iterator for this, but it can only walk from the start,
- * and never returns from a rule that matches nothing. One writer could so hang every reader.
+ * Expands recurrence rules. The iterator of ical.js 2.2 can only walk from the start, and one call of
+ * its `next` spins on `FREQ=DAILY;BYMONTH=2;BYMONTHDAY=30`, so one writer could hang every reader. It
+ * also turns a yearly 30 February into a day in March, where RFC 5545 3.3.10 leaves it out.
  */
 import { unique } from '#shared/collections'
 import { DAY, HOUR, limitError, limits, MINUTE, SECOND } from '#shared/limits'
