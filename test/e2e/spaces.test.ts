@@ -97,6 +97,22 @@ test('an account finds the spaces that name it, directly or through nested group
   expect(await found(dave)).toEqual([`${alice.name}/work`])
 })
 
+test('whoever is named or dropped hears of it without waiting for the next look', async () => {
+  const { spaces } = dave.ringpost
+  const lists = spaces.watchShared('told', { signal: AbortSignal.timeout(45_000) })
+  const after = (change) => change.then(async () => (await lists.next()).value)
+  const told = [`${alice.name}/told`]
+  await owner.spaces.create('told')
+  expect((await lists.next()).value).toEqual([])
+  expect(await after(owner.spaces.configure('told', { readers: ['dave'] }))).toEqual(told)
+  expect(await spaces.canWrite('alice/told')).toBe(false)
+  expect(await after(owner.spaces.remove('told', ['dave']))).toEqual([])
+  expect(await after(owner.spaces.add('told', ['dave']))).toEqual(told)
+  expect(await spaces.canWrite('alice/told')).toBe(true)
+  expect(await after(owner.spaces.delete('told'))).toEqual([])
+  await lists.return()
+})
+
 test('whoever adds to a nested group hands over keys that they have never used', async () => {
   await owner.spaces.create('unused', { writers: ['team'] })
   await (await owner.spaces.open('unused').log('notes', lines)).append(['before'])

@@ -69,16 +69,9 @@ export class Calendars {
 
   /** For showing what can be edited. It is the ring that decides. */
   async canWrite(name: string): Promise<boolean> {
-    const { name: self, groups } = this.#ringpost
-    if (this.open(name).owner === self) return true
-    const { writers } = await this.access(name)
-    const isIn = (group: string): Promise<boolean> =>
-      groups.isMember(group, self).catch((error: unknown) => {
-        // The writer is a person, or a group that is gone.
-        if (error instanceof RingpostError && !error.transient) return false
-        throw error
-      })
-    return writers.includes(self) || (await Promise.all(writers.map(isIn))).includes(true)
+    return (
+      this.open(name).owner === this.#ringpost.name || this.#ringpost.spaces.canWrite(spaceOf(name))
+    )
   }
 
   /** For everyone, and for good. */

@@ -1,4 +1,5 @@
 import { unique } from '#shared/collections'
+import { isAmong } from '#shared/directory/closure'
 import type { Locator } from '#shared/head'
 import { fullName, nameOf } from '#shared/names'
 import type { Schema } from '#shared/schema'
@@ -93,8 +94,7 @@ export class Spaces extends ShareKindApi {
 
   async create(name: string, options: SpaceOptions = {}): Promise<Space> {
     await this.createShare(name, options)
-    const { readers, writers } = await (await this.session.shares.find(this.nameOf(name))).policy()
-    await nudge(this.session, [...writers, ...readers, this.session.identity.account])
+    await nudge(this.session, await this.#listed(name))
     return this.open(name)
   }
 
@@ -114,7 +114,7 @@ export class Spaces extends ShareKindApi {
     return this.session.shares.shared('space', prefix)
   }
 
-  /** Yields `shared` now and after changes: at once on being named in a space, and else each minute. */
+  /** Yields `shared` now and after changes: at once on being named or dropped, and else each minute. */
   watchShared(prefix = '', { signal }: { signal?: AbortSignal } = {}): AsyncGenerator<string[]> {
     return watchNames(this.session, () => this.shared(prefix), signal)
   }
@@ -137,18 +137,34 @@ export class Spaces extends ShareKindApi {
     const { shares, domain } = this.session
     const names = members.map((it) => fullName(it, domain))
     const stays = (account: string): boolean => !names.includes(nameOf(account))
-    const listed = new Set<string>()
+    const listed = new Map<string, string>()
     await (await shares.find(this.nameOf(name))).update((terms) => {
       const { readers, writers } = terms
-      for (const account of [...readers, ...writers]) listed.add(nameOf(account))
+      for (const account of [...readers, ...writers]) listed.set(nameOf(account), account)
       return { ...terms, readers: readers.filter(stays), writers: writers.filter(stays) }
     })
+    await nudge(
+      this.session,
+      names.flatMap((it) => listed.get(it) ?? []),
+    )
     return names.filter((it) => !listed.has(it))
   }
 
   /** Replaces the settings that are given. Whoever loses access can read nothing written later. */
-  configure(name: string, options: SpaceOptions): Promise<void> {
-    return this.configureShare(name, options)
+  async configure(name: string, options: SpaceOptions): Promise<void> {
+    const before = await this.#listed(name)
+    await this.configureShare(name, options)
+    const after = await this.#listed(name)
+    const isMoved = (it: string): boolean => before.includes(it) !== after.includes(it)
+    await nudge(this.session, [...before, ...after].filter(isMoved))
+  }
+
+  /** For showing what can be edited. It is the ring that decides. */
+  async canWrite(name: string): Promise<boolean> {
+    const { shares, directory, self } = this.session
+    const share = await shares.find(this.nameOf(name))
+    const { writers } = await share.policy(0)
+    return isAmong(directory, self.account, [share.locator.owner, ...writers], { maxAge: 0 })
   }
 
   async settings(name: string): Promise<SpaceOptions> {
@@ -157,7 +173,18 @@ export class Spaces extends ShareKindApi {
   }
 
   override async delete(name: string): Promise<void> {
-    await this.#channels.closeAll(await this.session.shares.find(this.nameOf(name)))
+    const share = await this.session.shares.find(this.nameOf(name))
+    // A deletion that was cut short is repeated, and then there are no lists to read.
+    const listed = await this.#listed(name).catch(() => [])
+    await this.#channels.closeAll(share)
     await super.delete(name)
+    await nudge(this.session, listed)
+  }
+
+  /** The accounts of its owner, and of those on its lists. */
+  async #listed(name: string): Promise<string[]> {
+    const share = await this.session.shares.find(this.nameOf(name))
+    const { readers, writers } = await share.policy()
+    return unique([share.locator.owner, ...writers, ...readers])
   }
 }
