@@ -27,6 +27,22 @@ export const sections: [Section, ...Section[]] = [
     start: async () => (await import('./mail/section.tsx')).start(),
   },
   {
+    id: 'chat',
+    title: 'Chat',
+    icon: 'chat',
+    load: () => import('./chat/section.tsx'),
+    // Its badge and presence can wait until the first screen is there.
+    start: async () => void setTimeout(() => import('./chat/account.ts').catch(console.warn), 2000),
+  },
+  { id: 'news', title: 'News', icon: 'news', load: () => import('./news/section.tsx') },
+  {
+    id: 'calendar',
+    title: 'Calendar',
+    icon: 'calendar',
+    load: () => import('./calendar/section.tsx'),
+  },
+  { id: 'board', title: 'Boards', icon: 'board', load: () => import('./board/section.tsx') },
+  {
     id: 'settings',
     title: 'Settings',
     icon: 'settings',

@@ -5,6 +5,7 @@ import { Gateway } from '#gateway'
 import { join as enrol, MemoryStorage, Ringpost } from '#sdk'
 import { button, conversation, DESKTOP, heading, PHONE } from './browser.ts'
 import { startSite } from './site.ts'
+import { togetherScreens } from './together-screens.ts'
 
 const [directory = 'screenshots', pattern = ''] = process.argv.slice(2)
 const HOUR = 3_600_000
@@ -27,14 +28,16 @@ try {
   await Promise.all([fillInbox(), newcomer()])
   await member()
   await admin()
+  await togetherScreens(site, shoot)
 } finally {
   await site.stop()
 }
 
-async function shoot(page, name) {
+async function shoot(page, name, afterResize) {
   if (!new RegExp(pattern).test(name)) return
   for (const size of [PHONE, DESKTOP]) {
     await page.setViewportSize(size)
+    await afterResize?.()
     for (const colorScheme of ['dark', 'light']) {
       await page.emulateMedia({ colorScheme })
       await page.screenshot({ path: join(directory, `${name}-${size.width}-${colorScheme}.png`) })
