@@ -2,9 +2,7 @@ import { spawn } from 'node:child_process'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
-
-const BIN = fileURLToPath(new URL('../../bin/ringpost.js', import.meta.url))
+import { builtCli, compileCache } from './built-cli.ts'
 
 export type Workspace = Awaited<ReturnType<typeof createWorkspace>>
 
@@ -12,12 +10,18 @@ export type Workspace = Awaited<ReturnType<typeof createWorkspace>>
  * Runs the real command line in a scratch folder, where `--as NAME` finds the homes of `dev`.
  * `bin` is another command to run in place of this checkout's.
  */
-export async function createWorkspace({ bin = [process.execPath, BIN], env = {} } = {}) {
+export async function createWorkspace({ bin = undefined, env = {} } = {}) {
+  bin ??= [process.execPath, await builtCli()]
   const directory = await mkdtemp(join(tmpdir(), 'ringpost-cli-'))
   const running = new Set<ReturnType<typeof launch>>()
 
   function start(args: string[], options: { input?: string | Uint8Array; env?: object } = {}) {
-    const variables = { RINGPOST_HOME: join(directory, 'home'), ...env, ...options.env }
+    const variables = {
+      RINGPOST_HOME: join(directory, 'home'),
+      ...compileCache,
+      ...env,
+      ...options.env,
+    }
     const started = launch([...bin, ...args], directory, variables, options.input)
     running.add(started)
     started.finished.then(() => running.delete(started))

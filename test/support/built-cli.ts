@@ -1,0 +1,43 @@
+import { randomUUID } from 'node:crypto'
+import { existsSync } from 'node:fs'
+import { mkdir, rename, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { basename, join } from 'node:path'
+import { build } from 'esbuild'
+
+const ROOT = join(import.meta.dirname, '../..')
+
+/** What the launcher turns on for itself. */
+export const compileCache = { NODE_COMPILE_CACHE: join(tmpdir(), 'node-compile-cache') }
+
+let built: Promise<string>
+
+/** The command line bundled as the package ships it, which starts in a third of the source's time. */
+export function builtCli(): Promise<string> {
+  built ??= bundle()
+  return built
+}
+
+/** Files are named by their content, so test files that run side by side can share the folder. */
+async function bundle() {
+  const outdir = join(ROOT, 'dist/test')
+  const { outputFiles } = await build({
+    entryPoints: { entry: join(ROOT, 'clients/cli/main.ts') },
+    entryNames: '[name]-[hash]',
+    outdir,
+    bundle: true,
+    splitting: true,
+    packages: 'external',
+    format: 'esm',
+    platform: 'neutral',
+    target: 'es2024',
+    write: false,
+  })
+  await mkdir(outdir, { recursive: true })
+  for (const { path, contents } of outputFiles.filter(({ path }) => !existsSync(path))) {
+    const draft = join(outdir, randomUUID())
+    await writeFile(draft, contents)
+    await rename(draft, path)
+  }
+  return outputFiles.find(({ path }) => basename(path).startsWith('entry-')).path
+}
