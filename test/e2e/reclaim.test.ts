@@ -118,6 +118,38 @@ describe('work that is cut short', () => {
   })
 })
 
+test("deleting a space releases every writer's data, logs and channels, and no other space's", async () => {
+  const { spaces } = alice.ringpost
+  const other = await (await spaces.create('other')).store.put(randomBytes(8))
+  const { references } = await put(300)
+  await spaces.create('team', { writers: ['bob'] })
+  const before = await liveHolds()
+  const team = bob.ringpost.spaces.open('alice/team')
+  await team.store.put(randomBytes(8))
+  // More than one call can release.
+  const some = await team.store.holding(references, newId())
+  await bob.ringpost.store.hold([some])
+  await (await team.log('notes', list)).append(['x'.repeat(20_000)])
+  await team.channel('board').document.set('/title', 'Plans')
+
+  await spaces.delete('team')
+  expect(await liveHolds()).toEqual(before)
+  await ring.sweepIn(8)
+  expect(await ring.keptOf([other.reference])).toHaveLength(1)
+})
+
+test('deleting a queue releases its large values, leased and delayed ones too', async () => {
+  const queue = await alice.ringpost.queues.create('jobs', { pushers: ['bob'] })
+  const before = await liveHolds()
+  const pusher = bob.ringpost.queues.open('alice/jobs')
+  await pusher.push(randomBytes(600_000))
+  await pusher.push(randomBytes(600_000), { delay: 60_000 })
+  await queue.pop()
+  expect((await liveHolds()).length).toBe(before.length + 2)
+  await alice.ringpost.queues.delete('jobs')
+  expect(await liveHolds()).toEqual(before)
+})
+
 test('superseded chunks and snapshots go, and a new device still reads everything', async () => {
   const { document } = await alice.ringpost.channels.create('game')
   await document.set('/score', 0)

@@ -75,11 +75,16 @@ export async function openBatch(
   // Poppers write dead letters and replies, and prove their part by having the key.
   const byPoppers = line.tag === DEAD_TAG || line.tag.startsWith(REPLY_TAG_PREFIX)
   await (byPoppers ? directory.signer(batch.by) : line.share.checkAuthor(batch.by))
-  const content = await unlock(
-    line.share,
-    scopeOf(authority, { ...batch, tag: line.tag }),
-    batch.sealed,
-  )
+  return unlockEntries(authority, line.share, { ...batch, tag: line.tag })
+}
+
+/** It does not check who wrote them. */
+export async function unlockEntries(
+  authority: string,
+  keys: Pick<Share, 'keyAt'>,
+  batch: Batch,
+): Promise<Entry[]> {
+  const content = await unlock(keys, scopeOf(authority, batch), batch.sealed)
   const { entries } = decodeVersioned(Entries, content, 'the batch')
   if (entries.length === batch.count) return entries
   throw new RingpostError('malformed', 'The batch does not hold as many entries as it says')

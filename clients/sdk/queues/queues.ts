@@ -1,13 +1,13 @@
 import type { NodeShare } from '#shared/api/ring'
 import type { SharePolicy } from '#shared/share'
 import type { Outbox } from '../outbox.ts'
-import { eachPage } from '../paging.ts'
 import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
 import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
 import { Backlog } from './backlog.ts'
 import { Producer } from './producer.ts'
 import { Queue } from './queue.ts'
+import { purgeQueue } from './remains.ts'
 
 export interface QueueOptions extends AccessOptions {
   /** People and groups, besides the owner. All of them are given the queue's key. */
@@ -77,10 +77,7 @@ export class Queues extends ShareKindApi {
   }
 
   protected override clear(share: Share, deleted: SharePolicy): Promise<void> {
-    const queue = share.within(deleted)
-    return eachPage(
-      async (after) => (await this.session.connection.call('queues/purge', { queue, after })).next,
-    )
+    return purgeQueue(this.session, share, share.within(deleted))
   }
 }
 

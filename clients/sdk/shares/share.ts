@@ -179,6 +179,16 @@ export class Share implements LogAccess {
     )
   }
 
+  /** The keys as last read. Unlike `keyAt`, these work once the share has been deleted. */
+  get lastKeys(): Pick<Share, 'keyAt'> {
+    const keyAt = async (index: number): Promise<Uint8Array> => {
+      const key = await this.#keys.open(index)
+      if (key) return key
+      throw new RingpostError('undecryptable', `There is no key ${index}`)
+    }
+    return { keyAt }
+  }
+
   /** What someone signed as a writer stays valid after they have stopped being one. */
   async checkAuthor(by: Author): Promise<void> {
     const { directory } = this.#session

@@ -174,7 +174,11 @@ export class SharedKeys {
 
   #scope(label: string, index: number): Scope {
     const { authority } = this.#session
-    const { locator, policy } = this.#log
-    return { label, authority, address: `${addressOf(authority, locator)} ${policy.id} ${index}` }
+    const { locator, lastPolicy } = this.#log
+    return {
+      label,
+      authority,
+      address: `${addressOf(authority, locator)} ${lastPolicy?.id} ${index}`,
+    }
   }
 }

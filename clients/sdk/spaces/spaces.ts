@@ -3,6 +3,7 @@ import { isAmong } from '#shared/directory/closure'
 import type { Locator } from '#shared/head'
 import { fullName, nameOf } from '#shared/names'
 import type { Schema } from '#shared/schema'
+import type { SharePolicy } from '#shared/share'
 import type { Channel } from '../channels/channel.ts'
 import type { OpenChannels } from '../channels/channels.ts'
 import { Feed } from '../log/feed.ts'
@@ -186,5 +187,10 @@ export class Spaces extends ShareKindApi {
     const share = await this.session.shares.find(this.nameOf(name))
     const { readers, writers } = await share.policy()
     return unique([share.locator.owner, ...writers, ...readers])
+  }
+
+  protected override async clear(share: Share, deleted: SharePolicy): Promise<void> {
+    const space = share.within(deleted)
+    while ((await this.session.connection.call('blocks/purge', { space })).more);
   }
 }
