@@ -18,8 +18,8 @@ const messages = fc
   )
   .map((all) => all.map((it, at) => ({ ...it, uid: at + 1 })))
 
-test('a thread is exactly the messages that are linked by ids, in whatever order they came', () => {
-  fc.assert(
+test('a thread is exactly the messages that are linked by ids, in whatever order they came', async () => {
+  await fc.assert(
     fc.property(messages, (all) => {
       const threads = threadsOf('inbox', all)
       expect(threadsOf('inbox', all.toReversed())).toEqual(threads)
