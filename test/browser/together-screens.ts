@@ -75,7 +75,7 @@ export async function togetherScreens(site, shoot) {
   await page.keyboard.press('Enter')
   await show('chat-offline', 'Waiting to be sent')
   await visit('board', 'mei@example.test/unseen')
-  await heading(page, 'This needs the ring').waitFor()
+  await heading(page, 'This needs the ring').last().waitFor()
   await shoot(page, 'board-offline')
   await context.close()
   if (faults.length > 0) throw new Error(faults.join('\n'))
