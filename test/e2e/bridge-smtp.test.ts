@@ -185,3 +185,20 @@ test('the command prints its settings, names a port that is taken, and stops cle
   expect(stdout).toMatch(/CalDAV\): http:\/\/127\.0\.0\.1:\d+\//)
   expect(stdout).not.toContain(old)
 })
+
+test('CalDAV moves to another port if its usual one is taken, unless that was asked for', async () => {
+  const cli = await createWorkspace()
+  onTestFinished(() => cli.close())
+  await join(await ring.admin.invite('ida'), { storage: new FileStorage(cli.homeOf('ida')) })
+  const taken = createServer().listen(1080, '127.0.0.1')
+  // If something else has the port, that does as well.
+  await once(taken, 'listening').catch((error) => expect(error.code).toBe('EADDRINUSE'))
+  onTestFinished(() => void taken.close())
+  const bridge = ['--as', 'ida', 'bridge', '--imap-port', '0', '--smtp-port', '0']
+
+  const { code, stdout, stderr } = await (await cli.serve(bridge)).stop('SIGINT')
+  expect([code, stderr]).toEqual([0, expect.stringContaining('Port 1080 is taken')])
+  expect(stdout).toMatch(/CalDAV\): http:\/\/127\.0\.0\.1:(?!1080\/)\d+\//)
+  const chosen = await cli.run([...bridge, '--dav-port', '1080'])
+  expect(chosen).toMatchObject({ code: 1, stderr: expect.stringContaining("1080 can't be used") })
+})

@@ -24,6 +24,8 @@ const [alice, bob, carol, erin] = await Promise.all(
 )
 const uidsIn = async (folder) => (await folder.list()).map(({ uid, subject }) => [uid, subject])
 const validityOf = async (folder) => (await folder.log.read()).uidValidity
+const diaryJobOf = (ringpost) =>
+  ringpost.outbox.define('diary', v.string(), (line) => ringpost.log('diary', list).append([line]))
 const open = (storage) => Ringpost.open({ storage, retries: 0 })
 
 const [stolen, stolenFromErin] = [await linkedTo(carol.ringpost), await linkedTo(erin.ringpost)]
@@ -136,6 +138,14 @@ describe('putting back', () => {
     expect(await alice.ringpost.rollback.status()).toMatchObject({ generation, choice: null })
   })
 
+  test('a job waits for the choice, and is not given up', async () => {
+    const submitted = await diaryJobOf(await alice.open()).submit(async () => 'waited')
+    expect(submitted).toMatchObject({
+      state: 'waiting',
+      problem: expect.stringMatching(/restored/),
+    })
+  })
+
   test('mail comes back under its UIDs, with its flags, content and UIDVALIDITY', async () => {
     const warnings = []
     const ringpost = await alice.open({ onWarning: ({ message }) => warnings.push(message) })
@@ -161,6 +171,14 @@ describe('putting back', () => {
     expect(await uidsIn(alice.mail.inbox)).toEqual(seen.inbox)
     expect(await alice.ringpost.log('diary', list).read()).toEqual(['old', 'new'])
     expect(await (await alice.open()).log('diary', list).read()).toEqual(['old', 'new'])
+  })
+
+  test('the job that waited then runs, after what was put back', async () => {
+    const ringpost = await alice.open()
+    diaryJobOf(ringpost)
+    const jobs = await ringpost.outbox.flush()
+    expect(jobs.filter(({ kind }) => kind === 'diary')).toMatchObject([{ state: 'done' }])
+    expect(await ringpost.log('diary', list).read()).toEqual(['old', 'new', 'waited'])
   })
 })
 

@@ -8,6 +8,7 @@ import { FORMAT_VERSION } from '#shared/cbor'
 import { groupBy } from '#shared/collections'
 import { CREDENTIAL_SCHEME, TIME_HEADER } from '#shared/credential'
 import { errorStatus } from '#shared/errors'
+import { EPOCH_HEADER, GENERATION_HEADER } from '#shared/generation'
 import { Locator } from '#shared/head'
 import { limits } from '#shared/limits'
 import { PING, PONG, Signal, SOCKET_PATH, SOCKET_PROTOCOL } from '#shared/live'
@@ -41,6 +42,8 @@ const conversion: ConversionConfig = {
 const answerHeaders = {
   [TIME_HEADER]: { $ref: '#/components/headers/Time' },
   [REQUEST_ID_HEADER]: { $ref: '#/components/headers/Request' },
+  [EPOCH_HEADER]: { $ref: '#/components/headers/Epoch' },
+  [GENERATION_HEADER]: { $ref: '#/components/headers/Generation' },
 }
 const errorsByStatus = [...groupBy(Object.entries(errorStatus), ([, status]) => status)]
 
@@ -84,7 +87,11 @@ function operationFor(name: RouteName): object {
     'x-caller': caller,
     ...(caller === 'anyone'
       ? { security: [] }
-      : { parameters: [{ $ref: '#/components/parameters/BodyHash' }] }),
+      : {
+          parameters: ['BodyHash', 'Epoch'].map((it) => ({
+            $ref: `#/components/parameters/${it}`,
+          })),
+        }),
     requestBody: { required: true, content: cbor(request) },
     responses: {
       200: { description: 'Done', headers: answerHeaders, content: cbor(response) },
@@ -160,10 +167,24 @@ function components(): object {
     schemas: toJsonSchema(Id, conversion).$defs,
     responses: Object.fromEntries(responses),
     headers: {
+      Epoch: {
+        description: "While a backup is open: the ring map's epoch",
+        schema: convert(Count),
+      },
+      Generation: {
+        description: 'If the ring has been restored: its generation, which restore/last proves',
+        schema: convert(Count),
+      },
       Time: { description: "The edge's clock, in ms since 1970", schema: convert(Count) },
       Request: { description: "The request's id in the edge's log", schema: { type: 'string' } },
     },
     parameters: {
+      Epoch: {
+        name: EPOCH_HEADER,
+        in: 'header',
+        description: 'The newest that an answer gave, until an answer to it comes without one.',
+        schema: convert(Count),
+      },
       BodyHash: {
         name: BODY_HASH_HEADER,
         in: 'header',
