@@ -1,9 +1,11 @@
 import { once } from 'node:events'
 import { request as httpRequest } from 'node:http'
 import { request as httpsRequest } from 'node:https'
+import * as v from 'valibot'
 import { afterAll, expect, test } from 'vitest'
 import { Calendars } from '#calendar'
 import { limits } from '#sdk'
+import { calendarLog } from '../../clients/apps/calendar/calendar-log.ts'
 import { bridgeOn } from '../support/bridge.ts'
 import { basic, davClient, ics, meeting, vevent } from '../support/calendar.ts'
 import { startRing } from '../support/ring.ts'
@@ -251,4 +253,24 @@ test('it answers to its own names alone, and only over TLS where that is require
   expect(await statusOf(httpsRequest, 'Bridge.example.test')).toBe(200)
   expect(await statusOf(httpsRequest, 'other.example.test')).toBe(421)
   expect(await statusOf(httpRequest, `localhost:${port}`)).toBe(403)
+})
+
+test("one writer's bad records fail no report, and set no colour", async () => {
+  const calendar = await calendars.create('spoilt', { writers: ['bob'], color: '#3366cc' })
+  await calendar.putItem('good.ics', meeting('good'))
+  await calendar.putItem('endless.ics', meeting('endless', 'x', 'RRULE:FREQ=SECONDLY'))
+  const unchecked = { ...calendarLog, record: v.any() }
+  const log = await (await bob.open()).spaces
+    .open('alice/calendar.spoilt')
+    .log('events/1', unchecked)
+  await log.append([
+    { type: 'put', name: 'junk.ics', uid: 'junk', text: 'No event' },
+    { type: 'describe', details: { color: 'url(x)' } },
+  ])
+  const march = 'start="20260301T000000Z" end="20260401T000000Z"'
+  const data = `<C:calendar-data><C:expand ${march}/></C:calendar-data>`
+  const dav = await davFor(alice)
+  const answer = await dav('REPORT', '/calendars/spoilt/', query('', 'VEVENT', data))
+  expect([answer.status, answer.text]).toEqual([207, expect.stringContaining('UID:good')])
+  expect((await calendar.read()).details.color).toBe('#3366cc')
 })

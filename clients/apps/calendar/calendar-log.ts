@@ -9,13 +9,15 @@ import { malformed, quote } from './ical/component.ts'
 /** A program that is more changes behind than this is told to list the calendar afresh. */
 const TIMES_KEPT = 4096
 
+export const COLOR = /^(#([0-9a-f]{6}|[0-9a-f]{8}))?$/i
+
 const ItemName = v.pipe(v.string(), v.regex(/^(?!\.\.?$)[^/\p{Cc}]{1,255}$/u))
 
 const Details = v.object({
   title: v.string(),
   description: v.string(),
   /** As `#3366cc`. */
-  color: v.string(),
+  color: v.pipe(v.string(), v.regex(COLOR)),
   /** Its place in a calendar program's list. */
   order: v.string(),
 })

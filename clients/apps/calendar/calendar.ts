@@ -5,6 +5,7 @@ import { limits } from '#shared/limits'
 import {
   type CalendarState,
   type Change,
+  COLOR,
   calendarLog,
   type Details,
   etagOf,
@@ -199,7 +200,7 @@ export class Calendar {
 }
 
 export function checkDetails({ color }: Partial<Details>): void {
-  if (color && !/^#([0-9a-f]{6}|[0-9a-f]{8})$/i.test(color)) {
+  if (color && !COLOR.test(color)) {
     throw malformed(`${quote(color)} is not a colour. Write it as #3366cc`)
   }
 }

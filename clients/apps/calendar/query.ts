@@ -42,8 +42,20 @@ export function matches(item: Item, filter: Filter): boolean {
   }
 }
 
-/** An item as its single occurrences in a span, with times in UTC (RFC 4791 9.6.5). */
+/**
+ * An item as its single occurrences in a span, with times in UTC (RFC 4791 9.6.5). One that can't be
+ * expanded comes as it is, so that it does not fail the answer for all the others.
+ */
 export function expanded(item: Item, span: Span): string {
+  try {
+    return asOccurrences(item, span)
+  } catch (error) {
+    if (error instanceof RingpostError) return item.text
+    throw error
+  }
+}
+
+function asOccurrences(item: Item, span: Span): string {
   const series = seriesOf(item)
   if (!partsOf(series).some(({ start }) => start)) return item.text
   const events: Component[] = []

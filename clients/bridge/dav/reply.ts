@@ -17,6 +17,7 @@ const statuses: Partial<Record<ErrorCode, number>> = {
   already_exists: 409,
   limit_exceeded: 413,
   awaiting_key: 503,
+  restored: 503,
   quota_exceeded: 507,
 }
 
