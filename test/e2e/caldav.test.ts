@@ -8,6 +8,7 @@ import { limits } from '#sdk'
 import { calendarLog } from '../../clients/apps/calendar/calendar-log.ts'
 import { bridgeOn } from '../support/bridge.ts'
 import { basic, davClient, ics, meeting, vevent } from '../support/calendar.ts'
+import { Network } from '../support/network.ts'
 import { startRing } from '../support/ring.ts'
 
 const ring = await startRing()
@@ -273,4 +274,25 @@ test("one writer's bad records fail no report, and set no colour", async () => {
   const answer = await dav('REPORT', '/calendars/spoilt/', query('', 'VEVENT', data))
   expect([answer.status, answer.text]).toEqual([207, expect.stringContaining('UID:good')])
   expect((await calendar.read()).details.color).toBe('#3366cc')
+})
+
+test('a bridge that starts in an outage serves what the device has seen, and takes no change', async () => {
+  const { storage, ringpost } = await ring.user('offline')
+  const shared = await calendars.create('seen', { writers: ['offline'] })
+  await shared.putItem('a.ics', meeting('a'))
+  const theirs = new Calendars(ringpost)
+  await (await theirs.create('deleted')).read()
+  await theirs.delete('deleted')
+  for (const calendar of await theirs.list()) await calendar.read()
+
+  const network = Object.assign(new Network(), { down: true })
+  const dav = davClient(await bridgeOn(storage, { network }))
+  const path = '/calendars/alice@example.test~seen/'
+  const home = await dav('PROPFIND', '/calendars/', asking('current-user-privilege-set'))
+  expect(home.all('d:href')).toEqual(['/calendars/', path])
+  expect((await dav('GET', `${path}a.ics`)).text).toBe(meeting('a'))
+  expect((await dav('PUT', `${path}b.ics`, meeting('b'))).status).toBe(503)
+  expect((await dav('PROPFIND', '/calendars/unseen/')).status).toBe(503)
+  network.down = false
+  expect((await dav('PUT', `${path}b.ics`, meeting('b'))).status).toBe(201)
 })

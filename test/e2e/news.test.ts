@@ -7,6 +7,7 @@ import { bridgeOn } from '../support/bridge.ts'
 import { deleteCache } from '../support/devices.ts'
 import { fetched, literal } from '../support/imap-client.ts'
 import { exchange, note } from '../support/imap-harness.ts'
+import { Network } from '../support/network.ts'
 import { outcome } from '../support/outcome.ts'
 import { contains, newMarker, startWatchedRing } from '../support/secrecy.ts'
 
@@ -208,4 +209,14 @@ test('a post whose data is missing holds up no other in a mail program', async (
     broken,
     expect.stringContaining('Four'),
   ])
+})
+
+test('a bridge that starts in an outage serves the posts that the device has read', async () => {
+  const [owner, , reader] = await newGroup('offline')
+  await owner.post({ subject: 'Seen', text: 'Cached' })
+  await reader.refresh()
+  await reader.read(1)
+  const network = Object.assign(new Network(), { down: true })
+  const { bodies } = await bridgeOn(carol.storage, { network })
+  expect(await bodies('#news/alice/offline')).toEqual([expect.stringContaining('Cached')])
 })

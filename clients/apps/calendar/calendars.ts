@@ -46,9 +46,9 @@ export class Calendars {
     return calendar
   }
 
-  /** All that this account can read, its own first. */
-  async list(): Promise<Calendar[]> {
-    const names = (await this.#ringpost.spaces.shared(PREFIX)).map(nameFrom)
+  /** All that this account can read, its own first. With `orCached`, an outage gives those seen. */
+  async list(options?: { orCached?: boolean }): Promise<Calendar[]> {
+    const names = (await this.#ringpost.spaces.shared(PREFIX, options)).map(nameFrom)
     const all = names
       .filter((name) => NAME.test(name))
       .sort()

@@ -24,8 +24,8 @@ export class News {
   }
 
   /** The full names of the groups that this account can read, such as `alice@example.com/general`. */
-  async list(): Promise<string[]> {
-    const spaces = await this.#ringpost.spaces.shared(PREFIX)
+  async list(options?: { orCached?: boolean }): Promise<string[]> {
+    const spaces = await this.#ringpost.spaces.shared(PREFIX, options)
     return spaces.map(groupNameOf).filter((name) => GROUP_NAME.test(name))
   }
 

@@ -10,6 +10,7 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import type { Calendar, Calendars, CalendarView, Item } from '#calendar'
 import { hasCode } from '#shared/errors'
+import { unlessOutage } from '#shared/patience'
 import { Refusal } from './reply.ts'
 
 export const PRINCIPAL = '/principal/'
@@ -68,8 +69,11 @@ export async function readCalendar(
   place: CalendarPlace,
 ): Promise<CalendarResource> {
   let writable: Promise<boolean> | undefined
-  const view = await place.calendar.read()
-  return { ...place, view, writable: () => (writable ??= calendars.canWrite(place.calendar.name)) }
+  const view = await place.calendar.read({ orCached: true })
+  // A program that is told in an outage that it can't write may throw its waiting changes away.
+  const mayWrite = async (): Promise<boolean> =>
+    (await unlessOutage(calendars.canWrite(place.calendar.name))) ?? true
+  return { ...place, view, writable: () => (writable ??= mayWrite()) }
 }
 
 export async function membersOf(account: Account, parent: Resource): Promise<Resource[]> {
@@ -82,7 +86,7 @@ export async function membersOf(account: Account, parent: Resource): Promise<Res
     ]
   }
   if (parent.type !== 'home') return []
-  const reading = (await account.calendars.list()).map((calendar) => {
+  const reading = (await account.calendars.list({ orCached: true })).map((calendar) => {
     const segment = calendar.name
       .replace('/', '~')
       .slice(calendar.owner === account.user ? account.user.length + 1 : 0)

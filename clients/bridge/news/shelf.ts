@@ -31,7 +31,7 @@ export class NewsShelf {
   constructor(options: ShelfOptions) {
     this.#options = options
     this.#news = new News(options.ringpost)
-    this.#groups = new LastKnown(() => this.#news.list())
+    this.#groups = new LastKnown((options) => this.#news.list(options))
   }
 
   /** It never rejects: a fault here must not keep anyone from their own folders. */

@@ -34,7 +34,9 @@ async function agenda(names: string[], options: AgendaOptions, command: Command)
   const { zone, days, from = localTime(Date.now(), zone).slice(0, 10) } = options
   const calendars = await openCalendars(command)
   const views = await readAll(
-    names.length > 0 ? names.map((it) => calendars.open(it)) : await calendars.list(),
+    names.length > 0
+      ? names.map((it) => calendars.open(it))
+      : await calendars.list({ orCached: true }),
   )
   const range = { from, to: addDays(from, days), zone }
   const entries = views

@@ -62,9 +62,9 @@ async function access(
 async function groups(options: JsonOption, command: Command): Promise<void> {
   const news = await openNews(command)
   const rows: { name: string; posts: number; unread: number }[] = []
-  for (const name of await news.list()) {
+  for (const name of await news.list({ orCached: true })) {
     try {
-      const { posts } = await news.open(name)
+      const { posts } = await news.open(name, { orCached: true })
       rows.push({ name, posts: posts.length, unread: posts.filter((it) => it.unread).length })
     } catch (error) {
       if (!(error instanceof RingpostError) || error.transient) throw error

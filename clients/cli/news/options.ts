@@ -17,5 +17,5 @@ export async function openNews(command: Command): Promise<News> {
 }
 
 export async function openGroup(name: string, command: Command): Promise<Group> {
-  return (await openNews(command)).open(name)
+  return (await openNews(command)).open(name, { orCached: true })
 }

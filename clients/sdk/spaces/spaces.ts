@@ -14,6 +14,7 @@ import type { Share } from '../shares/share.ts'
 import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
 import type { ShareName } from '../shares/shares.ts'
 import { Topic } from '../topics/topics.ts'
+import { placeOfLog, sharedSpaces } from './known-logs.ts'
 import { nudge, watchNames } from './nudges.ts'
 import { SpaceStore } from './space-store.ts'
 
@@ -46,7 +47,9 @@ export class Space {
     name: string,
     type: LogType<State, Record>,
   ): Promise<Log<State, Record>> {
-    const { locator, access } = await this.#place('log', name)
+    const { locator, access } = await placeOfLog(this.#session, this.name, name, () =>
+      this.#place('log', name),
+    )
     if (!this.#logs.has(locator.label)) {
       this.#logs.set(
         locator.label,
@@ -109,10 +112,11 @@ export class Spaces extends ShareKindApi {
 
   /**
    * The full names of all that this account can read: its own, and those that name it or a group that
-   * it is in. `prefix` is the start of the part after the slash, such as `chat.`.
+   * it is in. `prefix` is the start of the part after the slash, such as `chat.`. With
+   * `orCached`, an outage gives those in which this device has read a log.
    */
-  shared(prefix = ''): Promise<string[]> {
-    return this.session.shares.shared('space', prefix)
+  shared(prefix = '', { orCached = false } = {}): Promise<string[]> {
+    return sharedSpaces(this.session, prefix, orCached)
   }
 
   /** Yields `shared` now and after changes: at once on being named or dropped, and else each minute. */
