@@ -244,6 +244,14 @@ test('a name that passes to someone new inherits no messages, and senders are st
   expect(texts(await chat.open(address).history())).toEqual(['For the first Dave'])
 })
 
+test('a space whose name is no address is left out of the list', async () => {
+  for (const name of ['chat.', 'chat._x', 'chat.-', 'chat.odd'])
+    await carol.ringpost.spaces.create(name, { writers: ['bob'] })
+  const addresses = (await bob.chat.list()).map(({ address }) => address)
+  expect(addresses).toContain(`${carol.name}/odd`)
+  expect(addresses.map((it) => bob.chat.open(it).address)).toEqual(addresses)
+})
+
 test('conversations outlive their owner, and the reissue of her name', async () => {
   const erin = await ring.user('erin')
   const hers = new Chat(erin.ringpost)

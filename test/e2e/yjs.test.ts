@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
 import { build } from 'esbuild'
-import { afterAll, expect, onTestFinished, test } from 'vitest'
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
 import { Awareness } from 'y-protocols/awareness'
 import * as Y from 'yjs'
+import { RingpostError } from '#sdk'
 import { sum } from '#shared/collections'
 import { YjsProvider } from '#yjs'
 import { chunkTraffic, reachedIn } from '../support/channels.ts'
@@ -130,6 +131,19 @@ test("a reader's edits are refused and reported, and the reader goes on followin
   writer.text.insert(0, 'news')
   await eventually(() => `${reader.text}`).toBe('news')
   expect(writer.doc.getMap('notes').size).toBe(0)
+})
+
+test('a save that may or may not have arrived is repeated, and counts once', async () => {
+  const { provider, text, channel, errors } = await edit(alice, 'doubt')
+  const publish = channel.publish.bind(channel)
+  vi.spyOn(channel, 'publish').mockImplementationOnce(async (...given) => {
+    await publish(...given)
+    throw new RingpostError('outcome_unknown', 'Too many others wrote')
+  })
+  text.insert(0, 'once')
+  await provider.flush()
+  expect([provider.status, errors]).toEqual(['saved', []])
+  expect(`${(await edit(bob, 'doubt')).text}`).toBe('once')
 })
 
 test('a channel with other content is refused and left alone, by both kinds', async () => {

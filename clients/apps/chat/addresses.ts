@@ -43,5 +43,14 @@ export function directSpaceName(owner: string, otherAccount: string): string {
 }
 
 export function isDirectSpace(space: string): boolean {
-  return DIRECT.test(space.slice(space.indexOf('/') + 1 + PREFIX.length))
+  return DIRECT.test(roomIn(space))
+}
+
+/** Anyone can share a space of any name, and one with no address could be neither opened nor hidden. */
+export function hasAddress(space: string): boolean {
+  return isDirectSpace(space) || NEW_ROOM.test(roomIn(space))
+}
+
+function roomIn(space: string): string {
+  return space.slice(space.indexOf('/') + 1 + PREFIX.length)
 }

@@ -3,7 +3,7 @@ import { Bell } from '#shared/bell'
 import { inGroups, unique } from '#shared/collections'
 import { isTransient } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
-import { isDirectSpace, PREFIX, spaceOfRoom } from './addresses.ts'
+import { hasAddress, isDirectSpace, PREFIX, spaceOfRoom } from './addresses.ts'
 import { markAt, marksOf } from './marks.ts'
 import type { Places } from './places.ts'
 import { byActivity, type Summary, unreadAfter } from './summary.ts'
@@ -108,7 +108,9 @@ export class Listing {
 
   async #addressesOf(spaces: string[]): Promise<string[]> {
     const blocked = (await this.#ringpost.contacts.blocked()).map((name) => `@${name}`)
-    const addresses = await inBatches(spaces, (space) => this.#places.addressOf(space))
+    const addresses = await inBatches(spaces.filter(hasAddress), (space) =>
+      this.#places.addressOf(space),
+    )
     return unique(addresses).filter((address) => !blocked.includes(address))
   }
 

@@ -1,6 +1,7 @@
 import { Awareness } from 'y-protocols/awareness'
 import * as Y from 'yjs'
 import type { Channel, ChannelVersion } from '#sdk'
+import { hasCode } from '#shared/errors'
 import { AwarenessLink } from './awareness.ts'
 import { append, applyAll, type Compacting, segmentsUnder, updatesIn } from './history.ts'
 
@@ -124,8 +125,13 @@ export class YjsProvider {
       this.#setStatus('saving')
       while (this.#unsaved.length > 0) {
         const { length } = this.#unsaved
-        await this.#publish(Y.mergeUpdates([...this.#unsaved]))
-        this.#unsaved.splice(0, length)
+        try {
+          await this.#publish(Y.mergeUpdates([...this.#unsaved]))
+          this.#unsaved.splice(0, length)
+        } catch (error) {
+          // To Yjs, an update that comes twice is one update.
+          if (!hasCode(error, 'outcome_unknown')) throw error
+        }
       }
     } catch (error) {
       this.#fail(error)
