@@ -1,5 +1,3 @@
-export { Turns } from '#shared/turns'
-
 /** Resolves after `ms`, or rejects with the signal's reason. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {

@@ -15,9 +15,9 @@ import {
   shareScope,
 } from '#shared/share'
 import type { Signed } from '#shared/signature'
+import { Turns } from '#shared/turns'
 import { describe, forked, type Seen, tampering } from '../heads.ts'
 import type { Session } from '../session.ts'
-import { Turns } from '../waiting.ts'
 
 export type Issue = KeyIssue & Pick<ShareRecord, 'by'>
 
