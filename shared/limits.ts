@@ -46,6 +46,7 @@ export const limits = {
   listenersPerAccount: 2048,
   pollMs: 30 * SECOND,
   accessListLength: 128,
+  accessListsBytes: 32 * KiB,
   pushAgeMs: 14 * DAY,
   clockSkewMs: 5 * MINUTE,
   devices: 32,

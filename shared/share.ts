@@ -47,7 +47,7 @@ export const SharePolicy = v.object({
   /** They push, publish or write. */
   writers: AccessList,
   /** What these wrote while they were writers stays valid. */
-  formerWriters: AccessList,
+  formerWriters: v.array(Account),
   queue: v.optional(QueueSettings),
   spread: v.optional(Spread),
   quota: v.optional(Quota),

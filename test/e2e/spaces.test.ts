@@ -136,3 +136,20 @@ test('writers store and release what the space holds, and readers cannot', async
   await storeOf(alice).release(holdings)
   expect((await owner.spaces.usage('files')).bytes).toBe(0)
 })
+
+test('however many writers have come and gone, the next can be removed', async () => {
+  const space = await owner.spaces.create('busy', { writers: ['bob'] })
+  await (await bob.ringpost.spaces.open('alice/busy').log('notes', lines)).append(['by Bob'])
+  const { shares } = await sessionOf(alice.storage)
+  const share = await shares.find(shares.nameOf('space', 'busy'))
+  const replaceTemps = (round) => {
+    const temps = Array.from({ length: 100 }, (_, at) => `${round}-${at}@${'x'.repeat(60)}.test#1`)
+    return share.update((terms) => ({ ...terms, writers: [bob.ringpost.account, ...temps] }))
+  }
+  for (const round of [1, 2, 3, 4]) await replaceTemps(round)
+  await expect(replaceTemps(5)).rejects.toThrow('accessListsBytes')
+
+  await owner.spaces.configure('busy', { writers: [] })
+  expect(await space.members()).toEqual([alice.name])
+  expect(await (await space.log('notes', lines)).read()).toEqual(['by Bob'])
+})

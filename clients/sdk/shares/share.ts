@@ -1,11 +1,13 @@
 import type { Author } from '#shared/author'
 import { randomId, toHex } from '#shared/bytes'
+import { encode } from '#shared/cbor'
 import { unique } from '#shared/collections'
 import { closureOf, isAmong, wasAmong } from '#shared/directory/closure'
 import type { Person } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
 import { covers } from '#shared/grant'
 import type { Head, Locator } from '#shared/head'
+import { checkLimit } from '#shared/limits'
 import { nameOf } from '#shared/names'
 import { parse } from '#shared/schema'
 import { allWriters, SharePolicy } from '#shared/share'
@@ -294,6 +296,7 @@ export class Share implements LogAccess {
       const { base, lastPolicy } = this.#log
       const revision = Math.max((lastPolicy?.revision ?? 0) + 1, Math.ceil(connection.now()))
       const policy = parse(SharePolicy, { ...(await next(lastPolicy)), revision }, 'the settings')
+      checkListsFit(policy)
       if (await this.#log.write(base, { type: 'policy', policy })) return
     }
     throw this.#contended()
@@ -312,4 +315,10 @@ export class Share implements LogAccess {
       `The ${describe(this.locator)} keeps changing. Try again`,
     )
   }
+}
+
+/** A writer's name counts from when it is added, so there is always room to remove it. */
+function checkListsFit({ readers, writers, formerWriters }: SharePolicy): void {
+  const { length } = encode([...readers, ...writers, ...formerWriters])
+  checkLimit('accessListsBytes', length, 'The size of the lists, with every former writer')
 }
