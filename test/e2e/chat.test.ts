@@ -108,6 +108,20 @@ test('history comes a page at a time, with later edits and deletions applied', a
   expect(pages[1].slice(0, 2)).toMatchObject([{ edited: expect.any(Number) }, { deleted: true }])
 })
 
+test("an attachment is looked for only in the reader's own ring", async () => {
+  const [hers] = await room('elsewhere')
+  const { reference } = await bob.ringpost.store.put(bytes('Here'))
+  const file = {
+    filename: 'a',
+    type: 'text/plain',
+    reference: { ...reference, home: 'other.test' },
+  }
+  await (await feedOf(bob, 'elsewhere')).append([
+    { type: 'message', text: '', attachments: [file] },
+  ])
+  expect((await hers.get(1)).attachments).toEqual([{ ...file, reference }])
+})
+
 test("nobody can edit or delete another's message, nor release its attachment", async () => {
   const [hers, his] = await room('own')
   const content = new Uint8Array(50_000).fill(3)

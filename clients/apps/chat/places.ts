@@ -41,7 +41,8 @@ export class Places {
       const fault = error.code === 'forbidden' ? 'You are not in the room' : 'There is no room'
       throw new RingpostError(error.code, `${fault} ${address}`, { cause: error })
     })
-    const timeline = this.#timelines.get(feed) ?? new Timeline(feed)
+    const timeline =
+      this.#timelines.get(feed) ?? new Timeline(feed, this.#ringpost.organisation.domain)
     this.#timelines.set(feed, timeline)
     return { address, space, timeline }
   }

@@ -22,6 +22,7 @@ export interface ChatEvent {
  */
 export class Timeline {
   readonly feed: Feed<ChatRecord>
+  readonly #home: string
   readonly #turns = new Turns()
   #feedId: string | undefined
   /** It holds the records after `#from`, up to `#to`. */
@@ -33,8 +34,9 @@ export class Timeline {
   readonly #edits = new Map<string, { number: number; text: string; time: number }>()
   readonly #deleted = new Set<string>()
 
-  constructor(feed: Feed<ChatRecord>) {
+  constructor(feed: Feed<ChatRecord>, home: string) {
     this.feed = feed
+    this.#home = home
   }
 
   /** The last `limit` messages numbered between `after` and `before`, oldest first. */
@@ -102,7 +104,7 @@ export class Timeline {
   #add(entries: Entry[]): void {
     for (const entry of entries) {
       const { number, author, time, record } = entry
-      const message = messageIn(entry)
+      const message = this.#messageIn(entry)
       if (message) this.#sent.set(number, message)
       if (record.type === 'message') continue
       const key = keyOf({ author, ...record.of })
@@ -114,11 +116,12 @@ export class Timeline {
 
   async #subjectOf(entry: Entry): Promise<Message | undefined> {
     const { record, author } = entry
-    if (record.type === 'message') return messageIn(entry)
+    if (record.type === 'message') return this.#messageIn(entry)
     const { number } = record.of
     if (number >= entry.number) return undefined
     const message =
-      this.#sent.get(number) ?? (await this.feed.page(number - 1, number)).entries.map(messageIn)[0]
+      this.#sent.get(number) ??
+      (await this.feed.page(number - 1, number)).entries.map((it) => this.#messageIn(it))[0]
     return message && keyOf(message) === keyOf({ author, ...record.of }) ? message : undefined
   }
 
@@ -128,13 +131,18 @@ export class Timeline {
     const edit = this.#edits.get(key)
     return edit ? { ...message, text: edit.text, edited: edit.time } : message
   }
-}
 
-function messageIn({ number, id = '', author, time, record }: Entry): Message | undefined {
-  if (record.type !== 'message') return undefined
-  const { text, attachments } = record
-  const sender = nameOf(author)
-  return { number, id, sender, author, time, text, attachments, edited: null, deleted: false }
+  #messageIn({ number, id = '', author, time, record }: Entry): Message | undefined {
+    if (record.type !== 'message') return undefined
+    const { text } = record
+    // Whatever the record says, so that no member can send a reader to another organisation's ring.
+    const attachments = record.attachments.map((it) => ({
+      ...it,
+      reference: { ...it.reference, home: this.#home },
+    }))
+    const sender = nameOf(author)
+    return { number, id, sender, author, time, text, attachments, edited: null, deleted: false }
+  }
 }
 
 function keyOf({ author, number, id }: Pick<Message, 'author' | 'number' | 'id'>): string {

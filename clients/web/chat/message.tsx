@@ -74,9 +74,6 @@ function FileButton({ file: { filename, reference } }: { file: Attachment }) {
   const [before, setBefore] = useState<number>()
   async function save(): Promise<void> {
     if (before !== undefined) return
-    // A member must not be able to send this device to another organisation's ring.
-    if (reference.home !== ringpost.organisation.domain)
-      throw new Error('This file is not in this ring')
     setBefore(traffic.received.value)
     download(filename, await ringpost.store.get(reference).finally(() => setBefore(undefined)))
   }
