@@ -3,7 +3,6 @@ import { unique } from './collections.ts'
 import { labelled, labelledHash } from './hash.ts'
 import { Recent } from './recent.ts'
 import type { Layout, NodeInfo } from './ring-map.ts'
-import { matching } from './schema.ts'
 
 const RANGE_DIGITS = 3
 export const RANGE_COUNT = 16 ** RANGE_DIGITS
@@ -12,12 +11,6 @@ const POINTS_PER_HASH = 8
 const CIRCLE = 2 ** 32
 /** With k = 1, the most ranges that a node takes, as a multiple of the mean. */
 const MAX_LOAD = 1.18
-
-/**
- * The unit of placement, repair and resizing: the keys that share their first three hex digits, or
- * whatever was put on some chosen nodes, written `node-1+node-4+node-7`.
- */
-export const Range = matching(/^(?:[0-9a-f]{3}|node-\d{1,6}(?:\+node-\d{1,6}){0,4})$/, 'a range')
 
 export function rangeOf(key: string): string {
   return key.slice(0, RANGE_DIGITS)

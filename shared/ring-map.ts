@@ -85,3 +85,9 @@ export function nodesOf(map: RingMap): NodeInfo[] {
 export function majorityOf(count: number): number {
   return Math.floor(count / 2) + 1
 }
+
+/**
+ * The unit of placement, repair and resizing: the keys that share their first three hex digits, or
+ * whatever was put on some chosen nodes, written `node-1+node-4+node-7`.
+ */
+export const Range = matching(/^(?:[0-9a-f]{3}|node-\d{1,6}(?:\+node-\d{1,6}){0,4})$/, 'a range')

@@ -3,12 +3,11 @@ import { nameOf } from '#shared/names'
 import { Backups } from './backup/backups.ts'
 import { Channels, OpenChannels } from './channels/channels.ts'
 import { Contacts } from './contacts/contacts.ts'
-import { authenticate, prove } from './directory/challenges.ts'
 import { Groups } from './directory/groups.ts'
 import { Names } from './directory/names.ts'
 import { Grants } from './guests/grants.ts'
 import { Devices } from './identity/devices.ts'
-import { type InviteOptions, invite } from './identity/invites.ts'
+import type { InviteOptions } from './identity/invites.ts'
 import { loadProfile, type Organisation } from './local/profile.ts'
 import type { Log } from './log/log.ts'
 import type { LogType } from './log/projection.ts'
@@ -25,6 +24,10 @@ import { Spaces } from './spaces/spaces.ts'
 import type { Store } from './store/store.ts'
 import { Presence } from './topics/presence.ts'
 import { Topics } from './topics/topics.ts'
+
+// Loaded late, since most runs need neither.
+const challenges = () => import('./directory/challenges.ts')
+const invites = () => import('./identity/invites.ts')
 
 /** One device's connection to its organisation's ring. */
 export class Ringpost {
@@ -109,17 +112,17 @@ export class Ringpost {
   }
 
   /** Answers another program's challenge, with a proof that is good for that service alone. */
-  prove(service: string, challenge: string): Promise<string> {
-    return prove(this.#session, service, challenge)
+  async prove(service: string, challenge: string): Promise<string> {
+    return (await challenges()).prove(this.#session, service, challenge)
   }
 
   /** For a service: who made `proof`. Use each challenge once, and make it random, as `newId` does. */
-  authenticate(service: string, challenge: string, proof: string): Promise<string> {
-    return authenticate(this.#session, service, challenge, proof)
+  async authenticate(service: string, challenge: string, proof: string): Promise<string> {
+    return (await challenges()).authenticate(this.#session, service, challenge, proof)
   }
 
   /** Returns a one-time code with which someone can claim a name. Pass it on privately. */
-  invite(name: string, options: InviteOptions = {}): Promise<string> {
-    return invite(this.#session, name, options)
+  async invite(name: string, options: InviteOptions = {}): Promise<string> {
+    return (await invites()).invite(this.#session, name, options)
   }
 }

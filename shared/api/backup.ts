@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { Range } from '../placement.ts'
+import { Range } from '../ring-map.ts'
 import { Bytes, Count, Id, limited, matching, Time, upTo } from '../schema.ts'
 import { Empty, Resume, route } from './route.ts'
 

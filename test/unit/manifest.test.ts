@@ -9,9 +9,9 @@ import {
   joinManifests,
   sizeOf,
   storeBytes,
-  storeMessage,
 } from '../../clients/apps/mail/manifest.ts'
 import { prepareForDelivery, wireSizeOf } from '../../clients/apps/mail/mime/index.ts'
+import { storeMessage } from '../../clients/apps/mail/store-message.ts'
 import { messageWith } from '../support/mail.ts'
 
 // Here a reference simply carries its data.

@@ -1,8 +1,7 @@
 /** What the edge and the Menders can ask of a node. Answers have schemas, as a node may lie. */
 import * as v from 'valibot'
 import { BatchId, Entries } from '#shared/batch'
-import { Range } from '#shared/placement'
-import { RingMap } from '#shared/ring-map'
+import { Range, RingMap } from '#shared/ring-map'
 import { Bytes, Count, Id, type Schema, Time } from '#shared/schema'
 import { BatchState, type Claim, type Viewer } from './batch-state.ts'
 import { type Accepted, HeadState, ItemId, type Lane, type Place, State } from './item.ts'

@@ -3,7 +3,7 @@ import { type Holding, newId, type Reference, RingpostError, type Store, type Up
 import { zip } from '#shared/collections'
 import { changeFlags, flagFrom } from './flags.ts'
 import type { Entry, FolderRecord, FolderState, NewEntry } from './folder-log.ts'
-import { type Put, storeMessage } from './manifest.ts'
+import type { Put } from './manifest.ts'
 
 export interface Addition {
   flags?: string[]
@@ -48,16 +48,18 @@ export async function storeEntries(
   return entries
 }
 
-let summarizing: Promise<typeof import('./mime/summarize.ts')> | undefined
+// Loaded late, so that listing a folder needs no parser of messages.
+const loadParsers = () => Promise.all([import('./store-message.ts'), import('./mime/summarize.ts')])
+let parsers: ReturnType<typeof loadParsers> | undefined
 
 async function entryFor(message: NewMessage, hold: string, put: Put): Promise<NewEntry> {
   const { raw, flags = [], received = Date.now() } = message
-  // Loaded late, so that listing a folder needs no parser of addresses.
-  summarizing ??= import('./mime/summarize.ts')
+  parsers ??= loadParsers()
+  const [{ storeMessage }, { summarize }] = await parsers
   return {
     ...(await storeMessage(raw, put)),
     trace: '',
-    summary: await (await summarizing).summarize(raw),
+    summary: await summarize(raw),
     signer: null,
     recipients: [],
     received,

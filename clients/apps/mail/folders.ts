@@ -11,7 +11,6 @@ import {
   standardId,
 } from './folder-index.ts'
 import { settleLeftovers } from './folder-leftovers.ts'
-import { mergeSentCopies } from './folder-sent.ts'
 
 export interface NamingOptions {
   /** Subscriptions follow their folders, unless a mail program sees to them itself. */
@@ -114,7 +113,9 @@ export class Folders {
   }
 
   /** Where Sent, as last read, has both a send and a mail program's copy of it, leaves one. */
-  mergeSentCopies(): Promise<void> {
+  async mergeSentCopies(): Promise<void> {
+    // Loaded late, since only mail programs file such copies.
+    const { mergeSentCopies } = await import('./folder-sent.ts')
     return mergeSentCopies(this.withId(SENT_ID), this.#ringpost)
   }
 }

@@ -1,19 +1,11 @@
 /** How a message is kept in the store: large parts on their own, and the rest packed together. */
 import * as v from 'valibot'
 import { type Data, Reference, RingpostError, type Store } from '#sdk'
-import { concatBytes, equalBytes } from '#shared/bytes'
+import { concatBytes } from '#shared/bytes'
 import { sum } from '#shared/collections'
 import { checkLimit, limits } from '#shared/limits'
 import { Count } from '#shared/schema'
-import {
-  encodedLength,
-  encodePart,
-  PartEncoding,
-  parseStructure,
-  prepareForDelivery,
-  splitMessage,
-  wireSizeOf,
-} from './mime/index.ts'
+import { encodedLength, encodePart, PartEncoding, wireSizeOf } from './mime/index.ts'
 
 const Piece = v.object({
   source: Count,
@@ -21,7 +13,7 @@ const Piece = v.object({
   length: Count,
   encoding: v.optional(PartEncoding),
 })
-type Piece = v.InferOutput<typeof Piece>
+export type Piece = v.InferOutput<typeof Piece>
 
 /** The message is its pieces in order, each a range of one source, perhaps encoded again. */
 export const Manifest = v.object({
@@ -39,23 +31,6 @@ export interface StoredMessage {
   manifest: Manifest
   /** For a message with a Bcc field: the same without it, in blocks that never held the field. */
   shareable?: Manifest
-}
-
-export async function storeMessage(raw: Uint8Array, put: Put): Promise<StoredMessage> {
-  checkLimit('messageBytes', raw.length, 'The message')
-  const visible = prepareForDelivery(raw)
-  const manifest = await storeSegments(visible, put)
-  if (visible.length === raw.length) return { manifest }
-
-  const visibleHeader = parseStructure(visible).body.start
-  const header = raw.subarray(0, visibleHeader + raw.length - visible.length)
-  // In malformed mail, taking a field out can move the end of the header.
-  if (!equalBytes(raw.subarray(header.length), visible.subarray(visibleHeader))) {
-    return { manifest: await storeBytes(raw, put), shareable: manifest }
-  }
-  const body = { ...manifest, pieces: dropFront(manifest.pieces, visibleHeader) }
-  const spliced = joinManifests([await storeBytes(header, put), body])
-  return { manifest: { ...spliced, bareLineFeeds: bareLineFeedsIn(raw) }, shareable: manifest }
 }
 
 export async function storeBytes(bytes: Uint8Array, put: Put): Promise<Manifest> {
@@ -113,44 +88,6 @@ export async function assemble(store: Store, manifests: Manifest[]): Promise<Uin
   })
 }
 
-/** Source 0 holds all the headers, boundaries and small parts, so a small message is one block. */
-async function storeSegments(raw: Uint8Array, put: Put): Promise<Manifest> {
-  const literals: Uint8Array[] = []
-  const parts: Reference[] = []
-  const pieces: Piece[] = []
-  let packed = 0
-  for (const segment of splitMessage(raw)) {
-    const { length } = segment.bytes
-    if (segment.kind === 'literal') {
-      pieces.push({ source: 0, start: packed, length })
-      literals.push(segment.bytes)
-      packed += length
-    } else {
-      parts.push(await put(segment.bytes, { private: false }))
-      pieces.push({
-        source: parts.length,
-        start: 0,
-        length,
-        encoding: segment.encoding ?? undefined,
-      })
-    }
-  }
-  const sources = [await put(literals, { private: true }), ...parts]
-  return { sources, pieces, bareLineFeeds: bareLineFeedsIn(raw) }
-}
-
-function bareLineFeedsIn(bytes: Uint8Array): number {
+export function bareLineFeedsIn(bytes: Uint8Array): number {
   return wireSizeOf(bytes) - bytes.length
-}
-
-/** Only literal pieces are ever cut: a header is never a part. */
-function dropFront(pieces: Piece[], bytes: number): Piece[] {
-  let left = bytes
-  return pieces.flatMap((piece) => {
-    const cut = Math.min(left, piece.length)
-    left -= cut
-    return cut === piece.length
-      ? []
-      : [{ ...piece, start: piece.start + cut, length: piece.length - cut }]
-  })
 }

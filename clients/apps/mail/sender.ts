@@ -9,14 +9,7 @@ import { Folder } from './folder.ts'
 import { SENT_ID } from './folder-index.ts'
 import type { Entry } from './folder-log.ts'
 import { MAIL_KIND } from './letter.ts'
-import {
-  joinManifests,
-  type Manifest,
-  type StoredMessage,
-  sizeOf,
-  storeBytes,
-  storeMessage,
-} from './manifest.ts'
+import { joinManifests, type Manifest, type StoredMessage, sizeOf, storeBytes } from './manifest.ts'
 import {
   checkIsMessage,
   composeForward,
@@ -26,6 +19,7 @@ import {
   stripMboxLine,
   summarize,
 } from './mime/index.ts'
+import { storeMessage } from './store-message.ts'
 
 export interface SendOptions extends ProgressOptions {
   /** Who is sent the message back if it can't be delivered. Default: this account. */

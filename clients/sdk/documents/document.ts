@@ -6,7 +6,8 @@ import type { ChannelLink } from '../channels/channel-link.ts'
 import type { ChunkId, ChunkSource } from '../channels/chunks.ts'
 import { abortable } from '../waiting.ts'
 import { checkJson, type Json, keysOf, type Path, sizeOf } from './json.ts'
-import { type Edit, editor, identityOf, jsonIn, slotAt } from './values.ts'
+import { editor, loadValues } from './late.ts'
+import type { Edit } from './values.ts'
 import type { ChannelName, WaitingEdits } from './waiting-edits.ts'
 
 /** `stored`: a majority of replicas has it. `waiting`: it is safe in this device's outbox. */
@@ -86,6 +87,7 @@ export class SharedDocument {
     const keys = keysOf(path)
     let shown: string | undefined
     const changes = this.#link.follow(async ({ root }, { chunks }) => {
+      const { identityOf, jsonIn, slotAt } = await loadValues()
       const slot = await slotAt(chunks, root, keys)
       const identity = identityOf(slot)
       const values = identity === shown ? [] : [slot && (await jsonIn(chunks, slot))]
@@ -137,6 +139,7 @@ async function jsonAt(
   root: ChunkId | null,
   keys: string[],
 ): Promise<Json | undefined> {
+  const { jsonIn, slotAt } = await loadValues()
   const slot = await slotAt(source, root, keys)
   return slot && jsonIn(source, slot)
 }

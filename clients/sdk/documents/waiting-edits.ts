@@ -7,7 +7,8 @@ import type { ChannelLink } from '../channels/channel-link.ts'
 import type { JobType, Outbox } from '../outbox.ts'
 import type { Session } from '../session.ts'
 import { EditJournal } from './edit-journal.ts'
-import { type Edit, editor } from './values.ts'
+import { editor } from './late.ts'
+import type { Edit } from './values.ts'
 
 const KIND = 'document edit'
 

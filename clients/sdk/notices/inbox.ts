@@ -5,8 +5,11 @@ import { limits } from '#shared/limits'
 import { nameOf } from '#shared/names'
 import type { Session } from '../session.ts'
 import { inboxOf } from './format.ts'
-import { type Intake, NOT_THE_NOTICE, type Taken, takeBatches } from './intake.ts'
+import type { Intake, Taken } from './intake.ts'
 import { clearAside, putAside, type SetAside, setAsideOf } from './set-aside.ts'
+
+// Loaded late: an empty inbox needs none of it.
+const intaking = () => import('./intake.ts')
 
 /** The account's inbox, where notices wait until one of its devices takes them. */
 export class Inbox {
@@ -25,6 +28,7 @@ export class Inbox {
     const result: Taken = { taken: 0, replayed: 0, setAside: [] }
     let batches = await this.#peek(kind)
     while (batches.length > 0) {
+      const { takeBatches } = await intaking()
       const { taken, replayed, faults } = await takeBatches(this.#session, kind, batches, intake)
       result.taken += taken
       result.replayed += replayed
@@ -65,6 +69,7 @@ export class Inbox {
   /** Tries the set-aside notices of one kind again. Those that still fail stay set aside. */
   async retry<State, Record>(kind: string, intake: Intake<State, Record>): Promise<Taken> {
     const session = this.#session
+    const { takeBatches } = await intaking()
     const result: Taken = { taken: 0, replayed: 0, setAside: [] }
     const kept = (await this.setAside()).filter((it) => it.kind === kind)
     for (const page of inGroups(kept, { count: limits.batchesPerRequest })) {
@@ -97,7 +102,7 @@ export class Inbox {
   /** False if the notice is left in the inbox, for a newer release or a mended ring. */
   async #putAside(kind: string, batch: Batch, fault: RingpostError): Promise<boolean> {
     const { code, message } = fault
-    const stays = hasCode(fault, ...NOT_THE_NOTICE)
+    const stays = hasCode(fault, ...(await intaking()).NOT_THE_NOTICE)
     if (!stays) await putAside(this.#session, kind, batch, message)
     const what = stays ? 'was left in the inbox' : 'was set aside'
     const sender = nameOf(batch.by.account ?? '')
