@@ -5,6 +5,7 @@ import { dirname, join, relative, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 import { narrowIndexes } from './narrow-indexes.js'
+import { oneCommonFile } from './one-common-file.js'
 
 const here = fileURLToPath(new URL('.', import.meta.url))
 
@@ -17,7 +18,7 @@ export async function bundleWeb() {
   const scripts = await bundle({
     entryPoints: ['main.tsx'],
     splitting: true,
-    plugins: [narrowIndexes],
+    plugins: [oneCommonFile, narrowIndexes],
     define: { PARSER_URL: JSON.stringify(`/${pathIn(parser, 'parser')}`) },
   })
   const fixed = filesIn('static').map((path) => [path, readFileSync(join(here, 'static', path))])

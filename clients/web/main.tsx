@@ -1,8 +1,11 @@
 import './device/theme.ts'
+import './common.ts'
 import { type ComponentChild, render } from 'preact'
+import { openClient, ringpost } from './client.ts'
 import { installOffline } from './device/install.ts'
-import { recall, storage } from './device/storage.ts'
+import { recall } from './device/storage.ts'
 import { go, route } from './router.ts'
+import { Shell } from './shell/shell.tsx'
 import { Failed, Loading } from './ui/states.tsx'
 import { Toasts, toast } from './ui/toasts.tsx'
 
@@ -19,16 +22,14 @@ async function firstScreen(): Promise<ComponentChild> {
   if (hasCode) go(way === 'demo' ? [] : [way], { replace: true })
   if (hasCode && way === 'demo') await (await import('./joining/demo.ts')).enterDemo(code)
 
-  const client = (await storage.get('keys')) && (await import('./client.ts'))
-  const signedIn = client && (await client.openClient())
+  const signedIn = await openClient()
   const phrase = signedIn ? await recall<string>('web/phrase') : undefined
   if (!signedIn || phrase) {
     const { Joining } = await import('./joining/joining.tsx')
     return <Joining code={hasCode ? code : ''} phrase={phrase} />
   }
   if (hasCode && way !== 'demo')
-    toast(`This browser is signed in as ${client.ringpost.name}. Sign out to use that link`)
-  const { Shell } = await import('./shell/shell.tsx')
+    toast(`This browser is signed in as ${ringpost.name}. Sign out to use that link`)
   return <Shell />
 }
 
