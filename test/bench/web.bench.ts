@@ -34,8 +34,11 @@ export default async function web(): Promise<Figures> {
       empty: median(times.empty.map((it) => it.shown)),
       long: median(times.long.map((it) => it.shown)),
     }
-    // The top of a folder is cached apart. Until its whole index is decrypted, only that can be seen.
-    const wholeIndexMs = median(times.long.map((it) => it.whole))
+    // The top of a folder shows first, then the whole list. A message opens once the index is read.
+    const wholeListMs = median(times.long.map((it) => it.whole))
+    await open(page, site.url, `archive/${MESSAGES}`)
+    await page.locator('.message-body').waitFor()
+    const firstMessageMs = await page.evaluate('performance.now()')
 
     await open(page, site.url, 'archive')
     const scroll = await page.evaluate(scrollToEnd)
@@ -45,12 +48,12 @@ export default async function web(): Promise<Figures> {
       openGrowth: atMost(shownMs.long / shownMs.empty, 2),
       rowsInPage: atMost(scroll.rows, 50),
     }
-    const wholeIndexGrowth = wholeIndexMs / shownMs.empty
     return {
       messages: MESSAGES,
       shownMs,
-      wholeIndexMs,
-      wholeIndexGrowth,
+      wholeListMs,
+      wholeListGrowth: wholeListMs / shownMs.empty,
+      firstMessageMs,
       scrollFrameMs: median(scroll.frames),
       targets,
     }

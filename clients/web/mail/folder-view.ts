@@ -1,18 +1,10 @@
 import { computed, signal } from '@preact/signals'
 import type { Folder, Message } from '#mail'
 import { reportBackground } from '../client.ts'
-import { keep, recall } from '../device/storage.ts'
 import { folders } from './account.ts'
 import { withWaitingChanges, writes } from './changes.ts'
-import { isUnread, type Thread, threadsOf } from './threads.ts'
-
-const PREVIEW_THREADS = 40
-
-/** The top of a folder, kept apart so that it shows before a long index has been decrypted. */
-interface Preview {
-  top: Thread[]
-  total: number
-}
+import { KeptListing, type Preview } from './kept-listing.ts'
+import { isUnread, threadsOf } from './threads.ts'
 
 /** A folder as the screens see it. There is one for each, from `viewOf`. */
 export class FolderView {
@@ -20,9 +12,10 @@ export class FolderView {
   readonly error = signal<unknown>(undefined)
   readonly preview = signal<Preview | undefined>(undefined)
   readonly #stored = signal<Message[] | undefined>(undefined)
+  readonly #kept: KeptListing
   #loading: Promise<void> | undefined
 
-  /** Undefined until it has been loaded. */
+  /** Undefined until it is known. It may be known before `load` has finished. */
   readonly messages = computed(
     () => this.#stored.value && withWaitingChanges(this.folder.id, this.#stored.value),
   )
@@ -33,6 +26,7 @@ export class FolderView {
 
   constructor(id: string) {
     this.folder = folders.withId(id)
+    this.#kept = new KeptListing(id)
   }
 
   /** From this device if it can, and otherwise from the ring. A failure goes to `error`. */
@@ -56,17 +50,23 @@ export class FolderView {
 
   /** Shows the folder as it was last read or written. */
   update(): void {
-    this.#stored.value = this.folder.current()
+    const messages = this.folder.current()
+    this.#stored.value = messages
     this.error.value = undefined
-    const threads = this.threads.value ?? []
-    const preview: Preview = { top: threads.slice(0, PREVIEW_THREADS), total: threads.length }
-    keep(`cache/web/top/${this.folder.id}`, preview).catch(reportBackground)
+    this.#kept.save({ messages, modSeq: this.folder.log.state.modSeq }, this.threads.value ?? [])
+  }
+
+  async #showKept(): Promise<void> {
+    this.preview.value = await this.#kept.preview()
+    if (!this.preview.value) return
+    const [whole] = await Promise.all([this.#kept.whole(this.preview.value), painted()])
+    this.#stored.value ??= whole
+    if (whole) await painted()
   }
 
   async #load(): Promise<void> {
     this.error.value = undefined
-    this.preview.value = await recall<Preview>(`cache/web/top/${this.folder.id}`)
-    if (this.preview.value) await painted()
+    await this.#showKept()
     const { log } = this.folder
     if (!(await log.cached())) await log.read()
     this.update()

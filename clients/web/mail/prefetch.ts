@@ -6,7 +6,8 @@ const LARGEST_BYTES = 200_000
 const fetched = new Set<string>()
 
 /** Brings a folder's newest small messages into the cache, so that they open at once and offline. */
-export async function prefetch({ folder, threads }: FolderView): Promise<void> {
+export async function prefetch(view: FolderView): Promise<void> {
+  const { folder, threads } = view
   const keyOf = (uid: number): string => `${folder.id}/${uid}`
   const uids = (threads.value ?? [])
     .slice(0, NEWEST)
@@ -15,6 +16,7 @@ export async function prefetch({ folder, threads }: FolderView): Promise<void> {
     .map(({ uid }) => uid)
   if (uids.length === 0) return
   for (const uid of uids) fetched.add(keyOf(uid))
+  await view.load()
   // Whatever goes wrong here is shown when the message itself is opened.
   await folder.readAll(uids).catch(() => uids.map((uid) => fetched.delete(keyOf(uid))))
 }

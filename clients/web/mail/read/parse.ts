@@ -1,6 +1,6 @@
 import { ownScript } from '../../device/own-scripts.ts'
 import type { Parsed } from '../../workers/parser.ts'
-import { folders } from '../account.ts'
+import { viewOf } from '../folder-view.ts'
 
 declare const PARSER_URL: string
 
@@ -27,5 +27,7 @@ export function parse(raw: Uint8Array): Promise<Parsed> {
 }
 
 export async function readMessage(folder: string, uid: number): Promise<Parsed> {
-  return parse(await folders.withId(folder).read(uid))
+  const view = viewOf(folder)
+  await view.load()
+  return parse(await view.folder.read(uid))
 }
