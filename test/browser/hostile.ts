@@ -15,7 +15,7 @@ export function hostileHtml(trap) {
     <link rel="stylesheet" href="${trap}/sheet"><link rel="preconnect" href="${trap}">
     <link rel="prefetch" href="${trap}/prefetch"><script src="${trap}/script"></script>
     <style>@import "${trap}/import"; @font-face { font-family: f; src: url(${trap}/font) }
-      p { font-family: f; color: rgb(1, 2, 3) }</style></head>
+      p { font-family: f; color: rgb(1, 2, 3); background: url(${trap}/image-in-sheet) }</style></head>
     <body onload="${run}"><p>Still readable</p><script>${run}</script>
     <div style="position:fixed;inset:0;height:9px;background:u\\72l(${trap}/image-in-css)"></div>
     <img id="inline" src="cid:dot@example"><img id="vector" src="cid:vector@example">

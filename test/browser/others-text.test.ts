@@ -16,7 +16,12 @@ afterEach(() => expect(faults).toEqual([]))
 
 describe('hostile mail', async () => {
   const heard = { connections: 0, paths: [] }
-  const server = createServer(({ url }, response) => response.end(void heard.paths.push(url)))
+  const referrers = []
+  const server = createServer(({ url, headers }, response) => {
+    heard.paths.push(url)
+    if (headers.referer) referrers.push([url, headers.referer])
+    response.end()
+  })
   server.on('connection', () => heard.connections++)
   await once(server.listen(0, '127.0.0.1'), 'listening')
   afterAll(() => server.close().closeAllConnections())
@@ -80,11 +85,12 @@ describe('hostile mail', async () => {
     expect(context.pages()).toHaveLength(1)
   })
 
-  test('loads remote images on request, and nothing else', async () => {
+  test('loads remote images on request, with no referrer, and nothing else', async () => {
     await button(page, 'Load images').click()
     await expect
       .poll(() => heard.paths)
-      .toEqual(expect.arrayContaining(['/image', '/image-in-css']))
+      .toEqual(expect.arrayContaining(['/image', '/image-in-css', '/image-in-sheet']))
+    expect(referrers).toEqual([])
     expect(heard.paths.filter((path) => !/^\/image[\w-]*$/.test(path))).toEqual([])
   })
 

@@ -3,7 +3,7 @@ import type { Attachment } from '#mail'
 import { messageOf } from '#shared/errors'
 import { Button } from '../../ui/button.tsx'
 import { Notice } from '../../ui/states.tsx'
-import { sanitize } from './sanitize.ts'
+import { hideReferrer, sanitize } from './sanitize.ts'
 
 /** A sender's styles can make a page grow with its frame, so it is measured only so often. */
 const MAX_RESIZES = 50
@@ -34,6 +34,7 @@ export function HtmlBody({ html, attachments }: { html: string; attachments: Att
     const options = { attachments, remoteImages }
     const { root, hasRemoteImages } = await sanitize(frame.contentWindow, html, options)
     page.documentElement.replaceWith(root)
+    if (remoteImages) hideReferrer(page)
     root.prepend(Object.assign(page.createElement('style'), { textContent: PAPER }))
     let resizes = 0
     const fit = (): void => {

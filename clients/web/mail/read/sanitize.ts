@@ -68,6 +68,30 @@ export async function sanitize(
   return { root: root as Element, hasRemoteImages }
 }
 
+/**
+ * Chromium names our origin when it fetches an image for CSS that is in the markup, whatever the
+ * page's referrer policy. So before anything is drawn, all of that moves into constructed sheets.
+ */
+export function hideReferrer(page: Document): void {
+  const { CSSStyleSheet } = page.defaultView as typeof window
+  const sheets = [...page.querySelectorAll('style')].map((element) => {
+    const sheet = new CSSStyleSheet({ media: element.media })
+    sheet.replaceSync(element.textContent)
+    element.remove()
+    return sheet
+  })
+  const inline = new CSSStyleSheet()
+  for (const [at, element] of [...page.querySelectorAll<HTMLElement>('[style]')].entries()) {
+    // The ids match nothing. They make the rule outweigh others, as the attribute did.
+    inline.insertRule(`:is([data-style="${at}"], #_#_#_#_) {}`, at)
+    const rule = inline.cssRules[at] as CSSStyleRule
+    rule.style.cssText = element.getAttribute('style') ?? ''
+    element.removeAttribute('style')
+    element.dataset.style = `${at}`
+  }
+  page.adoptedStyleSheets = [...sheets, inline]
+}
+
 async function embeddedPictures(attachments: Attachment[]): Promise<Map<string, string>> {
   const entries = attachments.map(
     ({ contentId, mimeType, content }) =>
