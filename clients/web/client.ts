@@ -3,6 +3,7 @@ import { signal } from '@preact/signals'
 import { Ringpost } from '#sdk'
 import { hasCode, isTransient, messageOf } from '#shared/errors'
 import { watchedFetch } from './device/network.ts'
+import { noticeRollback } from './device/restored.ts'
 import { storage } from './device/storage.ts'
 import { toast } from './ui/toasts.tsx'
 
@@ -14,7 +15,7 @@ export const shutOut = signal<string | null>(null)
 /** False if this browser has no account yet. */
 export async function openClient(): Promise<boolean> {
   try {
-    ringpost = await Ringpost.open({ storage, fetch: send, onWarning: reportBackground })
+    ringpost = await Ringpost.open({ storage, fetch: send, onWarning: warn })
     return true
   } catch (error) {
     if (hasCode(error, 'not_enrolled')) return false
@@ -31,6 +32,10 @@ function send(url: string, init: RequestInit): Promise<Response> {
 /** For the failure of work that nobody is waiting for. An outage already shows in the shell. */
 export function reportBackground(error: unknown): void {
   if (error instanceof DOMException && error.name === 'AbortError') return
+  if (!noticeRollback(error)) warn(error)
+}
+
+function warn(error: unknown): void {
   if (hasCode(error, 'unauthenticated')) shutOut.value = error.message
   else if (!isTransient(error) || error.code === 'storage_full')
     toast(messageOf(error), { tone: 'danger', stays: hasCode(error, 'tampering') })

@@ -13,8 +13,8 @@ export interface Section {
   icon: IconName
   /** Its screen, which is fetched when it is first opened. */
   load(): Promise<{ default: ComponentType<SectionProps> }>
-  /** Runs in every tab from the start: for taking things in, badges and kinds of outbox job. */
-  start?(): Promise<void>
+  /** Runs in every tab, after those before it: for taking things in, badges and kinds of outbox job. */
+  start?(): Promise<unknown>
 }
 
 /** In the order that the navigation shows them. The app opens at the first. */
@@ -31,8 +31,7 @@ export const sections: [Section, ...Section[]] = [
     title: 'Chat',
     icon: 'chat',
     load: () => import('./chat/section.tsx'),
-    // Its badge and presence can wait until the first screen is there.
-    start: async () => void setTimeout(() => import('./chat/account.ts').catch(console.warn), 2000),
+    start: () => import('./chat/account.ts'),
   },
   { id: 'news', title: 'News', icon: 'news', load: () => import('./news/section.tsx') },
   {

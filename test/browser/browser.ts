@@ -90,3 +90,27 @@ export async function write(page, { to, subject }) {
   await page.getByLabel('To', { exact: true }).fill(to)
   await page.getByLabel('Subject').fill(subject)
 }
+
+export async function storedKeys(page, prefix) {
+  const { values } = await page.evaluate(readDatabase)
+  return Object.keys(values).filter((key) => key.startsWith(prefix))
+}
+
+/** Runs in the page. */
+export async function readDatabase() {
+  const result = (request) =>
+    new Promise((resolve) => request.addEventListener('success', () => resolve(request.result)))
+  const database = await result(indexedDB.open('ringpost'))
+  const reading = database.transaction(['values', 'wrapping'])
+  const [values, wrapping] = [reading.objectStore('values'), reading.objectStore('wrapping')]
+  const [names, bytes, keys] = await Promise.all(
+    [values.getAllKeys(), values.getAll(), wrapping.getAll()].map(result),
+  )
+  database.close()
+  return {
+    values: Object.fromEntries(
+      names.map((name, at) => [name, new TextDecoder().decode(bytes[at])]),
+    ),
+    wrapping: keys.map(({ extractable }) => ({ extractable })),
+  }
+}

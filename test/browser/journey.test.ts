@@ -9,6 +9,7 @@ import {
   conversations,
   heading,
   PHONE,
+  readDatabase,
   seriousViolations,
   write,
 } from './browser.ts'
@@ -261,22 +262,3 @@ test('signing out erases everything in every tab, and the phrase brings the mail
   await conversation(page, 'Re: Plans').click()
   await page.getByText('Agreed.').waitFor()
 })
-
-/** Runs in the page. */
-async function readDatabase() {
-  const result = (request) =>
-    new Promise((resolve) => request.addEventListener('success', () => resolve(request.result)))
-  const database = await result(indexedDB.open('ringpost'))
-  const reading = database.transaction(['values', 'wrapping'])
-  const [values, wrapping] = [reading.objectStore('values'), reading.objectStore('wrapping')]
-  const [names, bytes, keys] = await Promise.all(
-    [values.getAllKeys(), values.getAll(), wrapping.getAll()].map(result),
-  )
-  database.close()
-  return {
-    values: Object.fromEntries(
-      names.map((name, at) => [name, new TextDecoder().decode(bytes[at])]),
-    ),
-    wrapping: keys.map(({ extractable }) => ({ extractable })),
-  }
-}

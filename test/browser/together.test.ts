@@ -5,7 +5,7 @@ import * as Y from 'yjs'
 import { Calendars } from '#calendar'
 import { Chat } from '#chat'
 import { YjsProvider } from '#yjs'
-import { button, heading, PHONE, seriousViolations } from './browser.ts'
+import { button, heading, PHONE, seriousViolations, storedKeys } from './browser.ts'
 import { hostileText } from './hostile.ts'
 import { startSite } from './site.ts'
 
@@ -95,10 +95,12 @@ describe('chat', () => {
 
   test('offline it shows what it saw, and a message waits and then goes once', async () => {
     await bob.evaluate('navigator.serviceWorker.ready')
+    await box(bob).fill('From the train')
+    await eventually(() => storedKeys(bob, 'web/typed/')).toHaveLength(1)
     await people[1].context.setOffline(true)
     await bob.reload()
     await shown(bob, 'Sorry')
-    await box(bob).fill('From the train')
+    await eventually(() => box(bob).inputValue()).toBe('From the train')
     await button(bob, 'Send').click()
     await shown(bob, 'Waiting to be sent')
     await people[1].context.setOffline(false)

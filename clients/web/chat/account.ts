@@ -6,7 +6,7 @@ import type { OutboxItem } from '#sdk'
 import { sum } from '#shared/collections'
 import { reportBackground, ringpost } from '../client.ts'
 import { setBadge } from '../shell/badges.ts'
-import { flushOutbox, jobTitles } from '../shell/outbox.ts'
+import { jobTitles } from '../shell/outbox.ts'
 import { partsOf, shortName } from '../spaces/names.ts'
 import { LastSeen } from '../spaces/outages.ts'
 
@@ -63,5 +63,3 @@ jobTitles.set(JOB, (item) => {
 document.addEventListener('visibilitychange', announce)
 announce()
 void followConversations()
-// Any earlier flush passed over chat's jobs.
-flushOutbox().catch(reportBackground)

@@ -1,8 +1,10 @@
 /** A message from the first keystroke until the ring or the outbox has it. */
 import { type Signal, signal } from '@preact/signals'
 import type { Message, Sent } from '#chat'
+import { Turns } from '#shared/turns'
 import { reportBackground } from '../client.ts'
 import { traffic } from '../device/network.ts'
+import { keep, recall, storage } from '../device/storage.ts'
 import { outbox, outboxChanged } from '../shell/outbox.ts'
 import { contentOf } from '../spaces/files.tsx'
 import { toast } from '../ui/toasts.tsx'
@@ -25,10 +27,24 @@ export const sending = signal<Sending[]>([])
 
 const drafts = new Map<string, Signal<Draft>>()
 
-/** It outlasts a look at another conversation. */
+/** It outlasts a look at another conversation, and its text outlasts the tab. */
 export function draftFor(address: string): Signal<Draft> {
-  const draft = drafts.get(address) ?? signal({ text: '', files: [] })
+  const draft = drafts.get(address) ?? keptDraft(address)
   drafts.set(address, draft)
+  return draft
+}
+
+function keptDraft(address: string): Signal<Draft> {
+  const key = `web/typed/${address}` as const
+  const draft = signal<Draft>({ text: '', files: [] })
+  const turns = new Turns()
+  const follow = (kept = ''): void => {
+    draft.value = { ...draft.value, text: kept + draft.value.text }
+    draft.subscribe(({ text }) =>
+      turns.take(() => (text ? keep(key, text) : storage.delete(key))).catch(reportBackground),
+    )
+  }
+  recall<string>(key).then(follow, reportBackground)
   return draft
 }
 

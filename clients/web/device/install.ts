@@ -6,20 +6,23 @@ export async function installOffline(): Promise<void> {
   // Private windows may have none. The app then works, though only online.
   const { serviceWorker } = navigator
   if (!serviceWorker) return
-  let controlled = serviceWorker.controller !== null
-  serviceWorker.addEventListener('controllerchange', () => {
-    if (controlled) location.reload()
-    controlled = true
-  })
   const registration = await serviceWorker.register(ownScript('/offline.js'))
+  // The first worker to take over has this page's own build. Any later one has another.
+  let installed = registration.active !== null
+  serviceWorker.addEventListener('controllerchange', () => {
+    if (installed) location.reload()
+    installed = true
+  })
   const offer = (): void => {
     const { waiting, active } = registration
     if (!waiting || !active) return
     const action = { title: 'Reload', run: () => waiting.postMessage('take over') }
     toast('A new version of Ringpost is ready', { action, stays: true })
   }
+  const followInstalling = () => registration.installing?.addEventListener('statechange', offer)
   offer()
-  registration.addEventListener('updatefound', () =>
-    registration.installing?.addEventListener('statechange', offer),
-  )
+  followInstalling()
+  registration.addEventListener('updatefound', followInstalling)
+  // An installed app may stay open for weeks. Offline this fails, and the next time will do.
+  addEventListener('focus', () => registration.update().catch(() => undefined))
 }

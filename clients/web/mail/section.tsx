@@ -41,11 +41,15 @@ export async function start(): Promise<void> {
   const refresh = () => refreshFolders().catch(reportBackground)
   addEventListener('focus', refresh)
   void refresh()
-  if ((await storage.list(UNFINISHED)).length > 0)
-    await (await import('./compose/unfinished.ts')).resumeUnfinished()
+  resumeWriting().catch(reportBackground)
   await viewOf('inbox').load()
   await painted()
   takeIn((await import('./post.ts')).mail).catch(reportBackground)
+}
+
+async function resumeWriting(): Promise<void> {
+  if ((await storage.list(UNFINISHED)).length > 0)
+    await (await import('./compose/unfinished.ts')).resumeUnfinished()
 }
 
 async function takeIn(mail: Mail): Promise<void> {
@@ -107,7 +111,7 @@ export default function MailSection({ path: [folder = 'inbox', uid] }: SectionPr
               </Empty>
             )}
           </>
-        ) : (
+        ) : listing.rows?.length === 0 ? null : (
           <Empty icon="mail" title={query.value ? 'Choose a result' : 'Choose a conversation'}>
             Press ? to see the keyboard shortcuts.
           </Empty>

@@ -1,6 +1,7 @@
 import { useEffect, useErrorBoundary } from 'preact/hooks'
 import { reportBackground, ringpost, shutOut, watchStanding } from '../client.ts'
 import { reachable } from '../device/network.ts'
+import { rolledBack } from '../device/restored.ts'
 import { eraseAll } from '../device/storage.ts'
 import { go, href, route } from '../router.ts'
 import { type Section, sections } from '../sections.ts'
@@ -17,6 +18,7 @@ import { outbox, tendOutbox } from './outbox.ts'
 
 const screens = new Map(sections.map((section) => [section, lazy(section.load)]))
 const OutboxList = lazy(() => import('./outbox-list.tsx'))
+const RollbackChoice = lazy(() => import('./rollback-choice.tsx'))
 
 export function Shell() {
   const [id, ...rest] = route.value
@@ -40,7 +42,8 @@ export function Shell() {
 
 async function start(): Promise<void> {
   // Sections define their kinds of job first, or a flush would pass over them.
-  await Promise.all(sections.map((it) => it.start?.().catch(reportBackground)))
+  // They take turns, so that the inbox is on the screen before anything else is fetched.
+  for (const section of sections) await section.start?.().catch(reportBackground)
   tendOutbox()
   await watchStanding().catch(reportBackground)
 }
@@ -54,7 +57,8 @@ function Screen({ section, path }: { section: Section; path: string[] }) {
 
 function Navigation({ current }: { current: Section }) {
   const unread = badges.value[current.id]
-  const waiting = outbox.value.filter(({ problem }) => problem !== null)
+  // Most jobs are gone within a moment, and should not make the button flicker.
+  const waiting = outbox.value.some(({ problem }) => problem !== null) ? outbox.value : []
   useEffect(() => {
     document.title = `${current.title}${unread ? ` (${unread})` : ''} · Ringpost`
   }, [current, unread])
@@ -92,6 +96,14 @@ function Standing() {
     return (
       <Notice tone="danger" action={erase}>
         The ring no longer accepts this browser. It has probably been removed from your account.
+      </Notice>
+    )
+  }
+  if (rolledBack.value) {
+    const choose = () => openDialog('The ring was restored', () => <RollbackChoice />)
+    return (
+      <Notice tone="warning" action={<Button onClick={choose}>Choose what to do</Button>}>
+        The ring was restored from a backup, and this browser has newer data.
       </Notice>
     )
   }

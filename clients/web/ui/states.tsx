@@ -1,6 +1,8 @@
 /** What stands in for content that is absent, on its way or broken. */
 import type { ComponentChildren } from 'preact'
+import { useEffect } from 'preact/hooks'
 import { messageOf } from '#shared/errors'
+import { noticeRollback } from '../device/restored.ts'
 import { Button } from './button.tsx'
 import type { Pending } from './hooks.ts'
 import { Icon, type IconName } from './icon.tsx'
@@ -39,6 +41,7 @@ export function Loading({ title = 'Loading', done }: { title?: string; done?: nu
 
 export function Failed(props: { title?: string; error: unknown; retry?(): void }) {
   const { title = "This couldn't be loaded", error, retry } = props
+  useEffect(() => void noticeRollback(error), [error])
   return (
     <div class="state failed" role="alert">
       <span class="state-icon">

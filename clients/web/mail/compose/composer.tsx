@@ -35,9 +35,7 @@ export default function Composer({ initial }: { initial: Draft }) {
       await unfinished.forget().catch(reportBackground)
       composing.value = null
     })
-  const close = leaveBy(async (it) =>
-    it === initial && !it.interrupted ? undefined : saveDraft(it),
-  )
+  const close = leaveBy(async (it) => (it.unsaved ? saveDraft(it) : undefined))
   const discard = leaveBy(async (it) => {
     await dropEarlier(it)
     const undo = (): void => {
@@ -45,14 +43,13 @@ export default function Composer({ initial }: { initial: Draft }) {
         ...it,
         id: newId(),
         replaces: undefined,
-        interrupted: 'writing',
+        unsaved: true,
       })
     }
     toast('Discarded', { action: { title: 'Undo', run: undo } })
   })
   const submit = leaveBy(async (it) => {
     setSentBefore(traffic.sent.value)
-    await unfinished.save({ ...it, interrupted: 'sending' })
     await send(it).finally(() => setSentBefore(null))
   })
   const attach = (files: File[]) =>
@@ -84,11 +81,6 @@ export default function Composer({ initial }: { initial: Draft }) {
         onDrop={(event) => takeFiles(event, event.dataTransfer)}
         onPaste={(event) => takeFiles(event, event.clipboardData)}
       >
-        {initial.interrupted === 'sending' && (
-          <Notice tone="warning">
-            Sending this was begun. Look in Sent and the outbox before you send it again.
-          </Notice>
-        )}
         <Recipients label="To" chosen={draft.to} book={book} onChange={(to) => change({ to })}>
           {!copies && (
             <Button look="quiet" onClick={() => setCopies(true)}>
@@ -120,6 +112,7 @@ export default function Composer({ initial }: { initial: Draft }) {
           ref={body}
           dir="auto"
           aria-label="Message"
+          readOnly={sentBefore !== null}
           data-focus={initial.to.length > 0 || undefined}
           value={draft.text}
           onInput={({ currentTarget }) => change({ text: currentTarget.value })}
@@ -158,11 +151,17 @@ export default function Composer({ initial }: { initial: Draft }) {
 /** `latest` is for handlers that run before the next render, as when a field is left for Send. */
 function useDraft(initial: Draft) {
   const [draft, setDraft] = useState(initial)
-  const [unfinished] = useState(() => new Unfinished(initial.id))
+  const [unfinished] = useState(() => Unfinished.of(initial.id))
   const latest = useRef(draft)
-  useEffect(() => () => unfinished.release(), [])
+  // Going back to another section takes the composer away, and it must return as it was left.
+  useEffect(
+    () => () => {
+      if (composing.peek()?.id === initial.id) composing.value = latest.current
+    },
+    [],
+  )
   function change(changed: Partial<Draft>): void {
-    latest.current = { ...latest.current, ...changed }
+    latest.current = { ...latest.current, ...changed, unsaved: true }
     setDraft(latest.current)
     unfinished.save(latest.current).catch(reportBackground)
   }

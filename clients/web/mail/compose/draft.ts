@@ -19,8 +19,8 @@ export interface Draft {
   answers?: { folder: string; uid: number }
   /** The UID in Drafts of an earlier version. */
   replaces?: number
-  /** Set on one that a closed tab left behind. */
-  interrupted?: 'writing' | 'sending'
+  /** It has writing that is not in Drafts, so closing the composer must file it. */
+  unsaved?: boolean
 }
 
 /** What the composer is open with. */

@@ -1,21 +1,44 @@
 /** What is being written is saved on the device as it changes, so that closing the tab loses nothing. */
+import { Turns } from '#shared/turns'
 import { keep, recall, storage } from '../../device/storage.ts'
 import { composing, type Draft, UNFINISHED } from './draft.ts'
+import { dropEarlier, isHandedOver } from './finish.ts'
 
-/** One draft's copy. Its lock tells other tabs that somebody is still writing it. */
+const inThisTab = new Map<string, Unfinished>()
+
+/** One draft's copy. Its lock keeps other tabs from opening the draft, and so from sending it too. */
 export class Unfinished {
+  /** False if another tab is writing it. */
+  readonly isOurs: Promise<boolean>
   readonly #id: string
   readonly #closed = Promise.withResolvers<void>()
   readonly #saved = new Set<string>()
-  #last: Promise<unknown> = Promise.resolve()
+  readonly #turns = new Turns()
 
-  constructor(id: string) {
+  static of(id: string): Unfinished {
+    return inThisTab.get(id) ?? new Unfinished(id)
+  }
+
+  private constructor(id: string) {
     this.#id = id
-    void navigator.locks.request(UNFINISHED + id, () => this.#closed.promise)
+    inThisTab.set(id, this)
+    this.isOurs = new Promise((resolve) =>
+      navigator.locks.request(UNFINISHED + id, { ifAvailable: true }, (lock) => {
+        resolve(lock !== null)
+        return this.#closed.promise
+      }),
+    )
+  }
+
+  async read(): Promise<Draft | undefined> {
+    const draft = await recall<Draft>(`${UNFINISHED}${this.#id}`)
+    for (const file of draft?.attachments ?? [])
+      file.content = (await storage.get(filesOf(this.#id) + file.id)) ?? new Uint8Array()
+    return draft
   }
 
   save(draft: Draft): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       for (const { id, content } of draft.attachments.filter((it) => !this.#saved.has(it.id))) {
         await storage.set(filesOf(this.#id) + id, content)
         this.#saved.add(id)
@@ -26,33 +49,31 @@ export class Unfinished {
   }
 
   forget(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.take(async () => {
       await storage.delete(UNFINISHED + this.#id)
       for (const key of await storage.list(filesOf(this.#id))) await storage.delete(key)
+      this.release()
     })
   }
 
   release(): void {
+    inThisTab.delete(this.#id)
     this.#closed.resolve()
-  }
-
-  #inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.#last.then(work, work)
-    this.#last = done
-    return done
   }
 }
 
-/** Opens the composer with a draft that no tab is writing, if there is one. */
+/** Opens the composer with a draft that no tab is writing and that was not sent, if there is one. */
 export async function resumeUnfinished(): Promise<void> {
-  const { held = [] } = await navigator.locks.query()
-  const keys = await storage.list(UNFINISHED)
-  const key = keys.find((it) => !held.some(({ name }) => name === it))
-  const draft = key && (await recall<Draft>(`${UNFINISHED}${key.slice(UNFINISHED.length)}`))
-  if (!draft) return
-  for (const file of draft.attachments)
-    file.content = (await storage.get(filesOf(draft.id) + file.id)) ?? new Uint8Array()
-  composing.value ??= { interrupted: 'writing', ...draft }
+  for (const key of await storage.list(UNFINISHED)) {
+    if (composing.value) return
+    const unfinished = Unfinished.of(key.slice(UNFINISHED.length))
+    const draft = (await unfinished.isOurs) && (await unfinished.read())
+    if (draft && (await isHandedOver(draft))) {
+      await dropEarlier(draft)
+      await unfinished.forget()
+    } else if (draft && !composing.value) composing.value = { ...draft, unsaved: true }
+    else unfinished.release()
+  }
 }
 
 function filesOf(id: string): string {

@@ -1,7 +1,8 @@
 import { useEffect, useState } from 'preact/hooks'
 import type { Message } from '#mail'
+import { hasCode } from '#shared/errors'
 import { ringpost } from '../../client.ts'
-import { traffic } from '../../device/network.ts'
+import { reachable, traffic } from '../../device/network.ts'
 import { formatRecent, formatTime, plain } from '../../format.ts'
 import { Avatar } from '../../ui/avatar.tsx'
 import { download } from '../../ui/download.ts'
@@ -18,6 +19,7 @@ import { readMessage } from './parse.ts'
 
 /** A smaller message comes too quickly for a progress bar. */
 const LARGE_BYTES = 500_000
+const NOT_HERE = new Error('It is not on this device yet, and opens once you are online.')
 
 export interface Filed {
   folder: string
@@ -32,6 +34,8 @@ export function MessageCard(props: Filed & { startsOpen: boolean; onShown?(): vo
   const [details, setDetails] = useState(false)
   const content = useLoad(async () => (open ? readMessage(folder, uid) : undefined), [open])
   useEffect(() => void (content.value && props.onShown?.()), [content.value])
+  const isAway = hasCode(content.error, 'unreachable')
+  useEffect(() => void (isAway && reachable.value && content.reload()), [reachable.value])
   const trust = trustOf(message)
   const audience = [...message.to, ...message.cc].map(({ name, address }) =>
     address === ringpost.name ? 'me' : plain(name || address),
@@ -84,7 +88,11 @@ export function MessageCard(props: Filed & { startsOpen: boolean; onShown?(): vo
       {open && <Warnings message={message} />}
       {content.value && <Body content={content.value} asText={asText} />}
       {!!content.error && (
-        <Failed title="This message can't be opened" error={content.error} retry={content.reload} />
+        <Failed
+          title="This message can't be opened"
+          error={isAway ? NOT_HERE : content.error}
+          retry={content.reload}
+        />
       )}
       {open && !content.value && !content.error && <Fetching size={message.size} />}
     </article>
