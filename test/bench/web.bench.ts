@@ -1,9 +1,10 @@
 /** The web app in Chromium: the script that its first screen needs, and a long folder. */
+import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { toUtf8 } from '#shared/bytes'
 import { inGroups, sum } from '#shared/collections'
 import { bundleWeb } from '../../clients/web/build.js'
-import { conversation, conversations, heading } from '../browser/browser.ts'
+import { conversation, conversations, heading, storedKeys } from '../browser/browser.ts'
 import { startSite } from '../browser/site.ts'
 import { atMost, type Figures, interleave, median } from './harness.ts'
 import { sampleMessage } from './mail-sample.ts'
@@ -25,6 +26,10 @@ export default async function web(): Promise<Figures> {
     const numbers = Array.from({ length: MESSAGES }, (_, at) => at + 1)
     for (const group of inGroups(numbers, { count: 1000 }))
       await archive.addAll(group.map((it) => ({ raw: toUtf8(sampleMessage(it, 300)) })))
+
+    // The first visit fetches the folder, and fills the cache.
+    await open(page, site.url, 'archive')
+    while ((await storedKeys(page, 'cache/web/list/archive')).length === 0) await sleep(100)
 
     const times = await interleave(
       { empty: () => open(page, site.url, 'junk'), long: () => open(page, site.url, 'archive') },
