@@ -1,9 +1,10 @@
 import { unique } from '#shared/collections'
-import { DAY, HOUR, MINUTE, SECOND } from '#shared/limits'
+import { DAY, HOUR, limits, MINUTE, SECOND } from '#shared/limits'
 import type { World } from '../world/world.ts'
 import { check } from './violation.ts'
 
 const PATIENCE_MS = 5 * DAY
+const STRAY_RELEASE = 'a replica keeps the release of a hold that the others have forgotten'
 
 /** Why the ring has not come to rest, or null if it has. */
 export function unrest(world: World) {
@@ -18,15 +19,30 @@ export function unrest(world: World) {
   if (busy) return `the Mender of ${busy.name} is busy (${busy.state?.problem})`
 
   const digests = new Map(world.members.map((it) => [it, world.node(it).items.digests.all()]))
+  let reason = null
   for (const [name, ranges] of digests) {
     for (const range of Object.keys(ranges)) {
       const replicas = world.replicasOf(range).map((node) => node.name)
       if (!replicas.includes(name)) return `${name} keeps the foreign range ${range}`
       const sums = replicas.map((it) => JSON.stringify(digests.get(it)?.[range]))
-      if (unique(sums).length > 1) return `the replicas of range ${range} differ`
+      if (unique(sums).length === 1) continue
+      if (!differByStrayReleases(world, range, replicas))
+        return `the replicas of range ${range} differ`
+      reason = STRAY_RELEASE
     }
   }
-  return null
+  return reason
+}
+
+/** A repeated release can reach one replica late. It might be a lie, so it is not copied but expires. */
+function differByStrayReleases(world: World, range: string, replicas: string[]) {
+  const held = replicas.map((it) => world.node(it).items.list(range, '', '', 10_000))
+  const isStray = ({ id, state }) =>
+    state.released && held.flat().filter((it) => it.id === id).length === 1
+  const rest = held.map((items) =>
+    items.filter((it) => !isStray(it)).map(({ id, state }) => [id, state]),
+  )
+  return held.flat().some(isStray) && unique(rest.map((it) => JSON.stringify(it))).length === 1
 }
 
 /** Waits, with no traffic, for the Menders to make the ring whole. */
@@ -36,7 +52,8 @@ export async function converge(world: World) {
     await world.sleep(wait)
     const reason = unrest(world)
     if (reason === null) return
-    check(world.now < deadline, 'convergence', reason)
+    const grace = reason === STRAY_RELEASE ? limits.graceMs : 0
+    check(world.now < deadline + grace, 'convergence', reason)
   }
 }
 
