@@ -19,6 +19,9 @@ export type NodeStatus = v.InferOutput<typeof NodeStatus>
 export const NodeShare = v.pick(NodeStatus, ['name', 'region', 'share'])
 export type NodeShare = v.InferOutput<typeof NodeShare>
 
+/** How a Mender's `problem` begins when the fault is the bucket's. */
+export const ARCHIVING_STOPPED = 'Archiving stopped'
+
 export const RingProgress = v.object({
   epoch: Count,
   time: Time,

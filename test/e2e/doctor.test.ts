@@ -47,7 +47,7 @@ async function serve(status, headers = {}) {
 test('each kind of home checks what it may, and says what it may not', async () => {
   await ring.admin.ring.repair()
   expect(results(await checksOf(admin))).toBe(
-    'edge ok, version ok, authority ok, clock ok, quorum ok, storage ok, sockets ok, gateway skip',
+    'edge ok, version ok, authority ok, clock ok, quorum ok, storage ok, upkeep ok, sockets ok, gateway skip',
   )
   expect(await checksOf(alice.storage)).toMatchObject({
     quorum: { result: 'ok' },
@@ -55,7 +55,7 @@ test('each kind of home checks what it may, and says what it may not', async () 
     sockets: { result: 'ok', detail: expect.stringContaining('relay took') },
   })
   expect(results(await checksOf(homeOf('nobody'), ring.url))).toBe(
-    'edge ok, version ok, authority skip, clock ok, quorum skip, storage skip, sockets ok, gateway skip',
+    'edge ok, version ok, authority skip, clock ok, quorum skip, storage skip, upkeep skip, sockets ok, gateway skip',
   )
 })
 

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { hashSync } from '#shared/hash'
 import { DAY, HOUR, limits, MINUTE } from '#shared/limits'
+import { checkUpkeep } from '../../clients/cli/doctor/ring-checks.ts'
 import { isArchived } from '../../workers/node/items.ts'
 import { batchPlace, blockPlace, holdPlace } from '../../workers/protocol/item.ts'
 import { getBlocks, putBlocks, releaseHolds } from '../../workers/quorum/blocks.ts'
@@ -63,6 +64,18 @@ test('a replica that missed a release and was away holds collection up, and then
     expect(world.members).toContain('node-1')
     expect(count(world, blockPlace(block.handle))).toBe(0)
     expect(count(world, holdPlace(block.handle, block.hold))).toBe(0)
+  }))
+
+test('repair makes no live hold of a released one that the other replicas have forgotten', () =>
+  scenario(async (world, { block }) => {
+    const place = holdPlace(block.handle, { ...block.hold, reference: world.random.id() })
+    const { items } = world.node('node-3')
+    items.merge(place, { kind: 'hold', released: true })
+    items.finish()
+    await world.sleep(DAY + HOUR)
+    expect(copiesOf(world, place).flatMap((it) => it?.state.released ?? [])).toEqual([true])
+    await world.sleep(graceMs + DAY)
+    expect(count(world, place)).toBe(0)
   }))
 
 test('nothing is collected while a backup is open', () =>
@@ -129,7 +142,12 @@ describe('the archive', () => {
       world.network.down.set(BUCKET, 'hang')
       await world.sleep(DAY + HOUR)
       expect(archived(world, block)).toEqual([false, false, false])
-      expect(world.mender('node-1').state?.problem).toMatch('The archive did not answer')
+      const menders = [world.mender('node-1').state]
+      expect(checkUpkeep({ menders })).toEqual({
+        result: 'warn',
+        detail: expect.stringContaining('The archive did not answer'),
+        remedy: expect.stringContaining('R2 bucket'),
+      })
       await checkAsleep(world)
     }))
 

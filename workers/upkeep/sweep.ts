@@ -1,5 +1,6 @@
 /** One node's upkeep: notice its death, repair its ranges, and drop what it no longer needs. */
 import * as v from 'valibot'
+import { ARCHIVING_STOPPED } from '#shared/api/ring'
 import { RingpostError } from '#shared/errors'
 import { HOUR } from '#shared/limits'
 import { isChosenRange } from '#shared/placement'
@@ -102,7 +103,7 @@ async function tendArchive(view: View, name: string, sweep: Sweep): Promise<Part
     return { purge: sweep.purge && (await purge(view, name, sweep.purge)) }
   } catch (error) {
     if (!(error instanceof RingpostError)) throw error
-    return { archive: null, purge: null, problem: `Archiving stopped: ${error.message}` }
+    return { archive: null, purge: null, problem: `${ARCHIVING_STOPPED}: ${error.message}` }
   }
 }
 

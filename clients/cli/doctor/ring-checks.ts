@@ -1,6 +1,7 @@
 /** What the nodes show. */
-import type { Ringpost, RingStatus } from '#sdk'
-import { sum } from '#shared/collections'
+import type { RingProgress, Ringpost, RingStatus } from '#sdk'
+import { ARCHIVING_STOPPED } from '#shared/api/ring'
+import { sum, unique } from '#shared/collections'
 import { majorityOf } from '#shared/ring-map'
 import { formatBytes } from '../output.ts'
 import { type Finding, failure, ok, warning } from './finding.ts'
@@ -37,6 +38,15 @@ export function checkNodes({ nodes, k, underReplicated }: RingStatus): Finding {
 export async function checkRead(ringpost: Ringpost): Promise<Finding> {
   await ringpost.names.lookup(ringpost.name)
   return ok("A majority gave this account's entry. The admin's home checks every node")
+}
+
+export function checkUpkeep({ menders }: RingProgress): Finding {
+  const problems = unique(menders.flatMap(({ problem }) => problem ?? []))
+  if (problems.length === 0) return ok('No repair, collection or archiving has met a problem')
+  const remedy = problems.some((it) => it.startsWith(ARCHIVING_STOPPED))
+    ? 'The nodes keep what is not archived yet. Check that the R2 bucket exists, and run `ringpost ring repair`'
+    : 'It is tried again by itself. If this lasts, run `ringpost ring repair`'
+  return warning(problems.join('. '), remedy)
 }
 
 export function checkStorage({ nodes, nodeCapacity, storageWarning }: RingStatus): Finding {

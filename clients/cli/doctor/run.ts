@@ -12,7 +12,7 @@ import { checkAuthority, checkClock, checkVersion } from './edge-checks.ts'
 import { type Finding, failure, ok, skipped } from './finding.ts'
 import { checkGateway } from './gateway-check.ts'
 import { greet } from './greeting.ts'
-import { checkNodes, checkRead, checkStorage, OUTAGE_REMEDY } from './ring-checks.ts'
+import { checkNodes, checkRead, checkStorage, checkUpkeep, OUTAGE_REMEDY } from './ring-checks.ts'
 import { checkSockets } from './socket-check.ts'
 
 export type Report = Record<string, Finding>
@@ -56,7 +56,8 @@ export async function examine(
 
 async function asStranger(url: string): Promise<Report> {
   const closed = skipped('This needs a home in the organisation')
-  return { quorum: closed, storage: closed, sockets: await checkSockets(url), gateway: closed }
+  const sockets = await checkSockets(url)
+  return { quorum: closed, storage: closed, upkeep: closed, sockets, gateway: closed }
 }
 
 async function asInsider(home: FileStorage, url: string): Promise<Report> {
@@ -67,20 +68,21 @@ async function asInsider(home: FileStorage, url: string): Promise<Report> {
     if (hasCode(error, 'forbidden')) return otherwise()
     throw error
   }
-  const [quorum, room, sockets, gateway] = await Promise.all([
+  const unseen = (): Finding =>
+    skipped("This needs the ring's status, which the admin and owners see")
+  const [quorum, room, upkeep, sockets, gateway] = await Promise.all([
     attempt(
       status.then(
         checkNodes,
         ifForbidden(() => checkRead(ringpost)),
       ),
     ),
-    status.then(checkStorage, () =>
-      skipped("This needs the ring's status, which the admin and owners see"),
-    ),
+    status.then(checkStorage, unseen),
+    ringpost.ring.progress().then(checkUpkeep, unseen),
     attempt(checkSockets(url, ringpost.hasAccount ? storage : undefined)),
     attempt(examineGateway(ringpost, home, url)),
   ])
-  return { quorum, storage: room, sockets, gateway }
+  return { quorum, storage: room, upkeep, sockets, gateway }
 }
 
 async function examineGateway(
