@@ -96,15 +96,12 @@ async function notify(
 ): Promise<void> {
   await store.hold(notices.holdings(message, accounts))
   let reached = 0
-  const missed: string[] = []
   for await (const pushed of notices.push(MAIL_KIND, message, accounts)) {
     reached += pushed.reached.length
-    missed.push(...pushed.failures.flatMap(({ account }) => account ?? []))
+    await notices.releaseForDeleted(message, pushed.failures)
   }
   if (accounts.length > 0 && reached === 0)
     throw new RingpostError('unavailable', 'No inbox would take the message')
-  // Not before now: a sender that tries again needs the same holds, and a release is final.
-  await store.release(notices.holdings(message, missed))
 }
 
 /** Queues the message for a list's outside members, marked so that it can't come round again. */

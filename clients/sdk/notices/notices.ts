@@ -150,6 +150,17 @@ export class Notices {
     return pushNotice(this.#session, kind, message, accounts)
   }
 
+  /**
+   * Releases the holds of those among `failures` whose accounts are gone. The rest keep theirs,
+   * since a release is final and a repeat of the push may yet reach them.
+   */
+  releaseForDeleted(message: Held, failures: readonly Failure[]): Promise<void> {
+    const gone = failures
+      .filter(({ cause }) => cause === 'deleted' || cause === 'reissued')
+      .flatMap(({ account }) => account ?? [])
+    return this.#session.store.release(this.holdings(message, gone))
+  }
+
   /** The accounts that have yet to take a notice which refers to data, on the edge's word. */
   async untaken({ references, postmark: reference }: Held): Promise<string[]> {
     const { connection, identity } = this.#session
@@ -217,13 +228,7 @@ export class Notices {
     for await (const pushed of this.push(kind, message, audience.accounts))
       failures.push(...pushed.failures)
     await this.pin(audience)
-    const direct = failures.filter(({ list }) => !list)
-    // A release is final, so a job that may run again keeps the holds of those it may yet reach.
-    const isLastRun = audience.deferred.length === 0 && direct.length === 0
-    const unreached = failures
-      .filter(({ cause }) => isLastRun || cause === 'deleted' || cause === 'reissued')
-      .flatMap(({ account }) => account ?? [])
-    await this.#session.store.release(this.holdings(message, unreached))
+    await this.releaseForDeleted(message, failures)
 
     if (audience.deferred.length > 0) {
       // Those who have it already take the repeat as one.
@@ -236,6 +241,7 @@ export class Notices {
 
     for (const failure of failures.filter(({ list }) => list))
       this.#session.warn(new RingpostError('unknown_name', explainFailure(failure)))
+    const direct = failures.filter(({ list }) => !list)
     if (direct.length > 0)
       throw new RingpostError('unknown_name', direct.map(explainFailure).join('. '))
   }

@@ -121,8 +121,7 @@ async function sendTo(ringpost: Ringpost, accounts: string[], sending: Sending):
   let sent = false
   for await (const { reached, failures } of notices.push(MAIL_KIND, message, accounts)) {
     sent ||= reached.length > 0
-    const missed = failures.flatMap(({ account }) => account ?? [])
-    await store.release(notices.holdings(message, missed))
+    await notices.releaseForDeleted(message, failures)
   }
   return sent
 }
