@@ -2,7 +2,7 @@ import * as v from 'valibot'
 import { BlockPointer, Holding } from '../block.ts'
 import { Locator } from '../head.ts'
 import { Account } from '../names.ts'
-import { Bytes, Hex256, Id, limited } from '../schema.ts'
+import { Bytes, Count, Hex256, Id, limited } from '../schema.ts'
 import { Empty, Resume, route } from './route.ts'
 
 const Holdings = limited(v.array(Holding), 'holdsPerRequest')
@@ -36,9 +36,9 @@ export const blockRoutes = {
     response: v.object({ more: v.boolean() }),
   }),
   'blocks/release': route({
-    summary: 'Releases holds for good.',
+    summary: 'Releases holds for good, unless the ring has been restored since `generation`.',
     caller: 'visitor',
-    request: v.object({ holdings: Holdings }),
+    request: v.object({ holdings: Holdings, generation: v.optional(Count) }),
     response: Empty,
   }),
 }

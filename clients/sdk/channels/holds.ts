@@ -3,7 +3,7 @@ import { chunkHold } from '#shared/channel'
 import { groupBy } from '#shared/collections'
 import { hasCode, isTransient } from '#shared/errors'
 import { Locator } from '#shared/head'
-import { Hex256, Id } from '#shared/schema'
+import { Count, Hex256, Id } from '#shared/schema'
 import type { JobType, Outbox } from '../outbox.ts'
 import type { Session } from '../session.ts'
 import type { ChunkId, NewChunk } from './chunks.ts'
@@ -11,6 +11,8 @@ import type { ChunkId, NewChunk } from './chunks.ts'
 const Unreached = v.object({
   locator: Locator,
   chunks: v.array(v.object({ handle: Hex256, grant: v.optional(Id) })),
+  /** A later restore may bring back a version that reaches them. */
+  generation: v.optional(Count),
 })
 type Unreached = v.InferOutput<typeof Unreached>
 
@@ -31,17 +33,18 @@ export class ChunkHolds {
     )
   }
 
-  release({ locator, chunks }: Unreached): Promise<void> {
+  release({ locator, chunks, generation }: Unreached): Promise<void> {
     const deposits = [...groupBy(chunks, ({ grant }) => grant)].flatMap(([grant, alike]) => {
       const holds = [chunkHold(locator, grant)]
       return alike.map(({ handle }) => ({ handle, holds }))
     })
-    return this.#session.blocks.release(deposits)
+    return this.#session.blocks.release(deposits, generation)
   }
 
   /** For after a change, which stands whatever becomes of this. An outage leaves it to the outbox. */
   async discard(locator: Locator, ids: ChunkId[]): Promise<void> {
-    const unreached = { locator, chunks: ids.map(({ handle, grant }) => ({ handle, grant })) }
+    const chunks = ids.map(({ handle, grant }) => ({ handle, grant }))
+    const unreached = { locator, chunks, generation: this.#session.heads.generations.current }
     await this.#releaseIfAllowed(unreached).catch(async (error: unknown) => {
       if (!isTransient(error)) throw error
       await this.#jobs.submit(async () => unreached, { later: true })

@@ -52,12 +52,13 @@ export class Blocks {
     if (overflow.length > 0) await this.put(overflow, signal, beforeRequest)
   }
 
-  async release(deposits: Deposit[]): Promise<void> {
+  /** With a `generation`, it does nothing if the ring has been restored since that one. */
+  async release(deposits: Deposit[], generation?: number): Promise<void> {
     const overflow: Deposit[] = []
     for await (const group of inRequests(deposits, overflow)) {
-      await this.#connection.call('blocks/release', { holdings: holdingsOf(group) })
+      await this.#connection.call('blocks/release', { holdings: holdingsOf(group), generation })
     }
-    if (overflow.length > 0) await this.release(overflow)
+    if (overflow.length > 0) await this.release(overflow, generation)
   }
 
   async #fetch(pointers: BlockPointer[], signal?: AbortSignal): Promise<Uint8Array[]> {

@@ -7,14 +7,20 @@ import { Holding as BlockHolding } from '#shared/block'
 import { randomId } from '#shared/bytes'
 import { groupBy } from '#shared/collections'
 import { isTransient } from '#shared/errors'
-import { Time } from '#shared/schema'
+import { Count, Time } from '#shared/schema'
 import type { Session } from '../session.ts'
 import { type Deposit, holdingsOf } from './blocks.ts'
 import { depositsFor, type Holding, Store } from './store.ts'
 
 const PREFIX = 'holds/'
 
-const Note = v.object({ purpose: v.string(), time: Time, holdings: v.array(BlockHolding) })
+const Note = v.object({
+  purpose: v.string(),
+  time: Time,
+  /** After a restore these holds stay: a record that is missing then may yet be put back. */
+  generation: Count,
+  holdings: v.array(BlockHolding),
+})
 type Note = v.InferOutput<typeof Note>
 
 /** The holds that one piece of work has in doubt. */
@@ -45,8 +51,9 @@ export async function withTrail<T>(
   purpose: string,
   work: (trail: Trail) => Promise<T>,
 ): Promise<T> {
-  const { vault, blocks } = session
+  const { vault, blocks, heads } = session
   const id = randomId()
+  const generation = (await heads.generations.met())?.restore.generation ?? 0
   const noted = new Map<string, Deposit[]>()
   let unreleased = false
 
@@ -55,10 +62,10 @@ export async function withTrail<T>(
     const key = `${PREFIX}${id}/${randomId()}`
     const bare = deposits.map(({ handle, holds }) => ({ handle, holds }))
     noted.set(key, bare)
-    await vault.set(key, { purpose, time: Date.now(), holdings: holdingsOf(bare) })
+    await vault.set(key, { purpose, time: Date.now(), generation, holdings: holdingsOf(bare) })
   }
   const release = (deposits: Deposit[]): Promise<boolean> =>
-    blocks.release(deposits).then(
+    blocks.release(deposits, generation).then(
       () => true,
       (error: unknown) => {
         if (!isTransient(error)) throw error
@@ -92,12 +99,14 @@ export async function leftovers({ vault, blocks }: Session, prefix: string): Pro
   for (const [id = '', keys] of groupBy(await vault.keys(PREFIX), (key) => key.split('/')[1])) {
     const read = await Promise.all(keys.map((key) => vault.get(key, Note)))
     const notes = read.filter((it): it is Note => it !== undefined)
-    const purpose = notes[0]?.purpose
-    if (!purpose?.startsWith(prefix)) continue
+    const [first] = notes
+    if (!first?.purpose.startsWith(prefix)) continue
+    const { purpose, generation } = first
     const settle = async (keep: ReadonlySet<string>): Promise<void> => {
       const spare = notes.flatMap((it) => it.holdings).filter((it) => !keep.has(it.hold.reference))
       await blocks.release(
         spare.flatMap(({ hold, handles }) => handles.map((handle) => ({ handle, holds: [hold] }))),
+        generation,
       )
       for (const key of keys) await vault.delete(key)
     }

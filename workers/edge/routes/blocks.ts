@@ -3,6 +3,7 @@ import { groupBy, only, sum, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
 import { checkLimit, limits } from '#shared/limits'
+import { generationOf } from '#shared/ring-map'
 import { blockPlace } from '../../protocol/item.ts'
 import type { Outputs } from '../../protocol/operations.ts'
 import type { Answers } from '../../quorum/answers.ts'
@@ -54,7 +55,7 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
     return { blocks: await ring.run((view) => getBlocks(view, blocks)) }
   },
 
-  async 'blocks/release'({ holdings }, call) {
+  async 'blocks/release'({ holdings, generation = Infinity }, call) {
     heldHandles(holdings)
     const { caller } = call
     const entitled =
@@ -64,7 +65,10 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
       'release',
       call,
     )
-    await call.ring.run((view) => releaseHolds(view, holdings))
+    await call.ring.run(async (view) => {
+      // A restore may have brought back whatever the caller saw let go of this data.
+      if (generationOf(view.map) <= generation) await releaseHolds(view, holdings)
+    })
     return {}
   },
 

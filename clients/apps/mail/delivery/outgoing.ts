@@ -2,7 +2,7 @@
 import * as v from 'valibot'
 import { Addressing, type Audience, Failure, type Job, type OutboxItem, type Ringpost } from '#sdk'
 import { isTransient } from '#shared/errors'
-import { DAY } from '#shared/limits'
+import { DAY, limits } from '#shared/limits'
 import { Account, nameOf } from '#shared/names'
 import { Time } from '#shared/schema'
 import { type Folder, holdingOf } from '../folder.ts'
@@ -62,12 +62,13 @@ export class Delivery {
   async run(): Promise<void> {
     const { ringpost, tracker, sent } = this.#services
     const { notices } = ringpost
+    await this.#uploadAgainIfRestored()
     await this.#resumeDeferred()
     const audience = await this.#fixAudience()
     const [dispatch, entry] = [this.#dispatch(audience), this.#sentEntry()]
     if (!this.#outgoing.progress) {
       const { accounts } = audience
-      await this.#job.upload([holdingOf(entry), ...notices.holdings(heldBy(dispatch), accounts)])
+      await this.#upload(accounts)
       await this.#save({ progress: { left: accounts, failures: [] } })
     }
     const tracking = tracker.track(dispatch, audience.failures)
@@ -81,6 +82,22 @@ export class Delivery {
     for (const result of results) if (result.status === 'rejected') throw result.reason
     await tracker.sendReports(dispatch.postmark)
     if (audience.deferred.length > 0) throw notices.stillDeferred(audience)
+  }
+
+  #upload(accounts: string[]): Promise<void> {
+    const { notices } = this.#services.ringpost
+    const { manifest, shareable = manifest } = this.#outgoing
+    const message = { postmark: this.#job.id, references: shareable.sources }
+    return this.#job.upload([holdingOf(this.#sentEntry()), ...notices.holdings(message, accounts)])
+  }
+
+  /** A restore may have lost what an earlier run uploaded, and then this device has the only copy. */
+  async #uploadAgainIfRestored(): Promise<void> {
+    const { progress } = this.#outgoing
+    if (!progress) return
+    const restore = await this.#services.ringpost.rollback.status()
+    if (restore && restore.restoredAt + limits.clockSkewMs > this.#job.created)
+      await this.#upload(progress.left)
   }
 
   async #handOver(dispatch: Dispatch): Promise<void> {
