@@ -5,7 +5,7 @@ import { Gateway } from '#gateway'
 import { Mail } from '#mail'
 import { newId, Ringpost } from '#sdk'
 import { sendReport } from '../../clients/apps/mail/delivery/returns.ts'
-import { startAgingRing } from '../support/aging-ring.ts'
+import { startAgingRing, usageOf } from '../support/aging-ring.ts'
 import { backUp, destroy } from '../support/backup.ts'
 import { blankCopyOf, copyOf } from '../support/devices.ts'
 import { enrolGateway } from '../support/gateway.ts'
@@ -73,7 +73,7 @@ test('each copy of some mail outlives all the others', async () => {
 describe('a repeat that reaches someone whom the first try missed', () => {
   /** Has the next push refused by the inbox of `user`, and by no other. */
   function refuseOnce({ notices }, { ringpost: { account, name } }) {
-    const push = notices.push.bind(notices)
+    const push = Object.getPrototypeOf(notices).push.bind(notices)
     vi.spyOn(notices, 'push').mockImplementationOnce(async function* (kind, message, accounts) {
       const others = accounts.filter((it) => it !== account)
       yield* push(kind, message, others)
@@ -81,11 +81,15 @@ describe('a repeat that reaches someone whom the first try missed', () => {
     })
   }
 
-  test('keeps outside mail', async () => {
+  test('keeps outside mail, and nothing of the tries that failed', async () => {
     const ringpost = await Ringpost.open({ storage: (await enrolGateway(ring)).storage })
     const gateway = await Gateway.open(ringpost)
     const content = largeMessage()
     const mail = { from: 'far@elsewhere.test', to: [bob.name, carol.name], content }
+    const used = await usageOf(ringpost)
+    refuseOnce(ringpost, carol)
+    await expect(gateway.receive({ ...mail, to: [carol.name] })).rejects.toThrow('No inbox')
+    expect(await usageOf(ringpost)).toBe(used)
     refuseOnce(ringpost, carol)
     await gateway.receive(mail)
     await gateway.receive(mail)

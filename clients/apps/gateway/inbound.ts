@@ -98,7 +98,9 @@ async function notify(
   let reached = 0
   for await (const pushed of notices.push(MAIL_KIND, message, accounts)) {
     reached += pushed.reached.length
-    await notices.releaseForDeleted(message, pushed.failures)
+    const missed = pushed.failures.flatMap(({ account }) => account ?? [])
+    // A sender's next try has the same postmark, but is spooled under new keys, and so to new blocks.
+    await store.release(notices.holdings(message, missed))
   }
   if (accounts.length > 0 && reached === 0)
     throw new RingpostError('unavailable', 'No inbox would take the message')
