@@ -35,7 +35,7 @@ test('a first start that is killed halfway is begun again', async () => {
 })
 
 test("the demo's suggestions work as typed", async () => {
-  const lines = (await dev.waitFor(/ {2}\S.*ring status\n/s)).trim().split('\n')
+  const lines = (await dev.waitFor(/(?<=try:\n).*ring status\n/s)).trim().split('\n')
   const script = lines.join(' &&\n')
   const { stdout } = await promisify(execFile)('sh', ['-c', script], { cwd: cli.directory })
   expect(stdout).toMatch(/Subject: Welcome to Ringpost.*bob@example.test.*Thanks.*node-8/s)
