@@ -13,6 +13,7 @@ vi.mock('#mail', () => ({
   Mail: class {},
   failuresOf: () => [{ address: 'bob@example.test' }],
 }))
+vi.mock('#chat', () => ({ Chat: class {} }))
 vi.mock('#sdk', () => ({ explainFailure: ({ address }) => address }))
 
 test('waiting mail shows its progress, and is not called sent if it came back', async () => {
