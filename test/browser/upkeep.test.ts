@@ -1,5 +1,5 @@
 /** What befalls a browser in time: closed tabs, a new build, a restored ring. In order. */
-import { afterAll, afterEach, expect, test } from 'vitest'
+import { afterAll, afterEach, expect, onTestFinished, test } from 'vitest'
 import { localWebFiles } from '../../clients/cli/web/files.ts'
 import { serveWeb } from '../../clients/cli/web/server.ts'
 import { backUp, destroy } from '../support/backup.ts'
@@ -58,20 +58,31 @@ test('one whose tab is closed while it is sent goes once, and is not offered aga
   expect(await subjectsIn(bob.mail.inbox)).toEqual(['Only once'])
 })
 
-test('a new build waits until it is asked for, and then replaces the old', async () => {
+// On a site and a device of its own, so that it can be tried again: on a busy machine, Chromium has
+// been seen not to hand over to the waiting worker. A handover that never works fails every try.
+test('a new build waits until it is asked for, and then replaces the old', {
+  retry: 3,
+}, async () => {
+  const build = new Map(files)
+  const site = await serveWeb({ files: build, port: 0 })
+  const { page, context, faults } = await newDevice(browser)
+  onTestFinished(() => context.close().then(() => site.close()))
+  await signIn(page, bob.ringpost, site.url)
   const [old] = await page.evaluate('navigator.serviceWorker.ready.then(() => caches.keys())')
   const edit = (path, from, to) =>
-    files.set(path, Buffer.from(Buffer.from(files.get(path)).toString().replace(from, to)))
+    build.set(path, Buffer.from(Buffer.from(build.get(path)).toString().replace(from, to)))
   edit('index.html', '<html ', '<html id="newer" ')
   edit('offline.js', old, 'newer')
   await page.evaluate('dispatchEvent(new Event("focus"))')
   await button(page, 'Reload').waitFor()
-  await page.reload()
+  // A worker can't take over while the old one is still serving the page's pieces.
+  await page.reload({ waitUntil: 'networkidle' })
   await button(page, 'Reload').waitFor()
   expect(await page.locator('#newer').count()).toBe(0)
   await button(page, 'Reload').click()
   await page.locator('#newer').waitFor()
   expect(await page.evaluate('caches.keys()')).toEqual(['newer'])
+  expect(faults).toEqual([])
 })
 
 test('after a restore it offers to put back the mail that only it has', async () => {
