@@ -1,4 +1,4 @@
-import { type Details, expanded } from '#calendar'
+import { type Details, expanded, KINDS } from '#calendar'
 import { limits } from '#sdk'
 import { spanOf } from './filter.ts'
 import { propstat, response, statusOf } from './reply.ts'
@@ -87,7 +87,7 @@ function calendarProperties(user: string, { calendar, view }: CalendarResource):
     ),
     'd:sync-token': TOKEN_PREFIX + view.token,
     'cs:getctag': view.token,
-    'c:supported-calendar-component-set': ['VEVENT', 'VTODO', 'VJOURNAL'].map((name) => ({
+    'c:supported-calendar-component-set': KINDS.map((name) => ({
       ...element('c:comp'),
       attributes: { name },
     })),

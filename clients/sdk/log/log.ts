@@ -4,6 +4,7 @@ import { hasCode, isTransient, RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
 import { checkLimit, limits } from '#shared/limits'
 import { advance, EMPTY_LOG, extendLog } from '#shared/log'
+import { unlessOutage } from '#shared/patience'
 import { Id, parse } from '#shared/schema'
 import { Turns } from '#shared/turns'
 import { Outdated } from '../heads.ts'
@@ -97,9 +98,7 @@ export class Log<State, Record> {
   prepare(): Promise<void> {
     return this.#turns.take(async () => {
       if (this.#follower.head !== undefined) return
-      await this.#catchUp().catch((error: unknown) => {
-        if (!isTransient(error)) throw error
-      })
+      await unlessOutage(this.#catchUp())
     })
   }
 
