@@ -58,11 +58,7 @@ test('one whose tab is closed while it is sent goes once, and is not offered aga
   expect(await subjectsIn(bob.mail.inbox)).toEqual(['Only once'])
 })
 
-// On a site and a device of its own, so that it can be tried again: on a busy machine, Chromium has
-// been seen not to hand over to the waiting worker. A handover that never works fails every try.
-test('a new build waits until it is asked for, and then replaces the old', {
-  retry: 3,
-}, async () => {
+test('a new build is offered, and loads at once though the page is busy', async () => {
   const build = new Map(files)
   const site = await serveWeb({ files: build, port: 0 })
   const { page, context, faults } = await newDevice(browser)
@@ -75,13 +71,23 @@ test('a new build waits until it is asked for, and then replaces the old', {
   edit('offline.js', old, 'newer')
   await page.evaluate('dispatchEvent(new Event("focus"))')
   await button(page, 'Reload').waitFor()
-  // A worker can't take over while the old one is still serving the page's pieces.
-  await page.reload({ waitUntil: 'networkidle' })
-  await button(page, 'Reload').waitFor()
   expect(await page.locator('#newer').count()).toBe(0)
+
+  // While requests keep a worker busy, Chromium does not let another replace it.
+  await page.evaluate(() => void setInterval(() => fetch('/busy'), 5))
   await button(page, 'Reload').click()
   await page.locator('#newer').waitFor()
-  expect(await page.evaluate('caches.keys()')).toEqual(['newer'])
+  await heading(page, 'Inbox').waitFor()
+  expect(await button(page, 'Reload').count()).toBe(0)
+
+  // The old build is kept for other tabs, and goes once there are none.
+  expect(await page.evaluate('caches.keys()')).toEqual([old, 'newer'])
+  const keptAfterClosing = async () => {
+    await page.goto('about:blank')
+    await page.goto(site.url)
+    return page.evaluate('caches.keys()')
+  }
+  await expect.poll(keptAfterClosing, { timeout: 90_000 }).toEqual(['newer'])
   expect(faults).toEqual([])
 })
 
