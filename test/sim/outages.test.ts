@@ -48,10 +48,16 @@ describe.each(['node-1', 'node-2', 'node-3'])('with %s', (name) => {
       expect(world.members).not.toContain(name)
     }))
 
-  test('hanging, a write does not wait for it, and a read only briefly', () =>
+  test('hanging, a write does not wait for it, nor does a read after that', () =>
     scenario(async (world, { block }) => {
       world.network.down.set(name, 'hang')
       expect((await timed(world, storing(world))).took).toBeLessThan(50)
+      expect((await timed(world, (view) => getBlocks(view, [block]))).took).toBeLessThan(50)
+    }))
+
+  test('hanging, only the first read waits for it, and briefly', () =>
+    scenario(async (world, { block }) => {
+      world.network.down.set(name, 'hang')
       const reading = (view: View) => getBlocks(view, [block])
       expect((await timed(world, reading)).took).toBeLessThan(300)
       expect((await timed(world, reading)).took).toBeLessThan(50)

@@ -14,6 +14,7 @@ interface Failure {
 /** Nodes that failed lately. They are still called, but nobody waits for them without need. */
 export class DownList {
   readonly #failures = new Map<string, Failure>()
+  readonly #unanswered = new Set<string>()
   readonly #woken = new Map<string, number>()
 
   isDown(node: string, now: number): boolean {
@@ -26,12 +27,27 @@ export class DownList {
     return failure?.overloaded === true && now < failure.at + SPARED_FOR_MS
   }
 
+  /**
+   * Healthy nodes first, and of those, the ones that owe no answer. A node that has just begun to
+   * hang is so passed over before any call to it has run out of time.
+   */
+  promptestFirst(nodes: readonly string[], now: number): string[] {
+    const down = (node: string): number => Number(this.isDown(node, now))
+    const owes = (node: string): number => Number(this.#unanswered.has(node))
+    return nodes.toSorted((a, b) => down(a) - down(b) || owes(a) - owes(b))
+  }
+
+  called(node: string): void {
+    this.#unanswered.add(node)
+  }
+
   failed(node: string, now: number, overloaded = false): void {
     this.#failures.set(node, { at: now, overloaded })
   }
 
   answered(node: string): void {
     this.#failures.delete(node)
+    this.#unanswered.delete(node)
   }
 
   /** True at most once per wake-up delay. */

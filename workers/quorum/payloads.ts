@@ -31,10 +31,9 @@ export interface Found {
 /** Fetches self-certifying payloads. Any one valid copy will do, so replicas are asked in turn. */
 export async function fetchPayloads(view: View, wanted: Wanted[]): Promise<Found[]> {
   const { runtime, down } = view
-  const isDown = (node: string): number => Number(down.isDown(node, runtime.now()))
   const searches = wanted.map((item) => ({
     item,
-    untried: (item.nodes ?? view.replicasOf(item.range)).toSorted((a, b) => isDown(a) - isDown(b)),
+    untried: down.promptestFirst(item.nodes ?? view.replicasOf(item.range), runtime.now()),
     found: { payload: null, missingFrom: [], damagedAt: [], archivedAt: [] } as Found,
   }))
   const allFound = Promise.withResolvers<void>()

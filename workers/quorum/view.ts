@@ -141,6 +141,7 @@ export class View {
     if (this.#atCut) call.atCut = true
     const base = down.isDown(name, runtime.now()) ? SHORT_DEADLINE_MS : CALL_DEADLINE_MS
     const deadline = base + sum(inputs.map(bytesMovedBy)) / SLOWEST_BYTES_PER_MS
+    down.called(name)
     try {
       const outcome = await within(runtime, deadline, this.#exchange(node, call))
       if (outcome && 'outputs' in outcome) {
