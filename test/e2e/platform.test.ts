@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto'
 import { build } from 'esbuild'
 import { afterAll, afterEach, describe, expect, test } from 'vitest'
-import { unstable_readConfig } from 'wrangler'
+import { unstable_getMiniflareWorkerOptions, unstable_readConfig } from 'wrangler'
+import { localWorker } from '../../clients/cli/dev/local-worker.ts'
 import { headWrite } from '../support/faulty-requests.ts'
 import { FAULTY_WORKER, startFaultyRing } from '../support/faulty-ring.ts'
 import { list, withoutCache } from '../support/faulty-traffic.ts'
@@ -30,6 +31,19 @@ test('the deployed bundle has no test code, and so no fault switch', async () =>
   ])
   expect(await testCodeIn(FAULTY_WORKER)).toEqual([true, true])
 })
+
+test.each(['wrangler.toml', 'workers/gateway/wrangler.toml'])(
+  'a local Worker gets from %s what wrangler would give it',
+  async (file) => {
+    const { name, modules, script, ...ours } = await localWorker(file)
+    const config = { ...unstable_readConfig({ config: file }), assets: undefined }
+    const { workerOptions } = unstable_getMiniflareWorkerOptions(config)
+    const { rootPath, modulesRules, cronTriggers, ...theirs } = workerOptions
+    const given = (options) =>
+      Object.entries(options).filter(([, value]) => Object.keys(value ?? {}).length > 0)
+    expect(Object.fromEntries(given(ours))).toEqual(Object.fromEntries(given(theirs)))
+  },
+)
 
 describe('when nodes fail as they do in production', async () => {
   const NODES = ['node-1', 'node-2', 'node-3']

@@ -1,12 +1,11 @@
 import { join as joinPath } from 'node:path'
-import { build } from 'esbuild'
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
 import SMTPConnection from 'nodemailer/lib/smtp-connection'
 import { SMTPServer } from 'smtp-server'
-import { unstable_getMiniflareWorkerOptions } from 'wrangler'
 import { Gateway } from '#gateway'
 import { join, MemoryStorage, Ringpost } from '#sdk'
 import { certificateIn } from '../../clients/bridge/certificate.ts'
+import { localWorker } from '../../clients/cli/dev/local-worker.ts'
 import { relayAt } from '../../clients/cli/gateway/relay.ts'
 import { serveInbound } from '../../clients/cli/gateway/server.ts'
 
@@ -91,22 +90,10 @@ export async function startRelay() {
 /** The Email Worker on workerd, as its wrangler file describes it. */
 export async function startEmailWorker(storage, options = {}) {
   const config = joinPath(import.meta.dirname, '../../workers/gateway/wrangler.toml')
-  const { modulesRules: _, ...worker } = unstable_getMiniflareWorkerOptions(config).workerOptions
-  const { outputFiles } = await build({
-    entryPoints: [joinPath(import.meta.dirname, 'gateway-worker.js')],
-    bundle: true,
-    write: false,
-    format: 'esm',
-    conditions: ['workerd', 'worker', 'browser'],
-    external: ['cloudflare:*'],
-    logLevel: 'silent',
-  })
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
-      ...worker,
+      ...(await localWorker(config, joinPath(import.meta.dirname, 'gateway-worker.js'))),
       name: 'gateway',
-      modules: true,
-      script: outputFiles[0].text,
       bindings: { GATEWAY_KEYS: Buffer.from(await storage.get('keys')).toString('base64') },
       host: '127.0.0.1',
       port: 0,

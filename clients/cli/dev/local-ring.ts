@@ -1,8 +1,7 @@
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { build } from 'esbuild'
 import { convertV4MiniflareOptions, Miniflare } from 'miniflare'
-import { unstable_getMiniflareWorkerOptions, unstable_readConfig } from 'wrangler'
+import { localWorker } from './local-worker.ts'
 
 export interface LocalRingOptions {
   /** Where the Durable Objects keep their SQLite files. */
@@ -29,17 +28,14 @@ export const packageRoot = dirname(fileURLToPath(import.meta.resolve('ringpost/p
 
 /** Runs the Worker that wrangler.toml describes on workerd, on loopback. */
 export async function startLocalRing(options: LocalRingOptions): Promise<LocalRing> {
-  const config = unstable_readConfig({ config: join(packageRoot, 'wrangler.toml') })
-  const assets = options.assets ? { ...config.assets, directory: options.assets } : undefined
-  const { workerOptions, main } = unstable_getMiniflareWorkerOptions({ ...config, assets })
-  const { modulesRules: _unconvertible, bindings, ...worker } = workerOptions
+  const worker = await localWorker(join(packageRoot, 'wrangler.toml'), options.main)
   const miniflare = new Miniflare(
     convertV4MiniflareOptions({
       ...worker,
-      name: 'ringpost',
-      modules: true,
-      script: await bundle(options.main ?? main ?? ''),
-      bindings: { ...(bindings as Record<string, string>), ...options.variables },
+      bindings: { ...worker.bindings, ...options.variables },
+      ...(options.assets && {
+        assets: { directory: options.assets, routerConfig: { has_user_worker: true } },
+      }),
       ...(options.archive && { r2Buckets: { ARCHIVE: options.archive } }),
       host: '127.0.0.1',
       port: options.port,
@@ -53,18 +49,4 @@ export async function startLocalRing(options: LocalRingOptions): Promise<LocalRi
     await miniflare.dispose().catch(() => undefined)
     throw error
   }
-}
-
-async function bundle(entry: string): Promise<string> {
-  const { outputFiles } = await build({
-    entryPoints: [entry],
-    bundle: true,
-    write: false,
-    format: 'esm',
-    target: 'es2024',
-    conditions: ['workerd', 'worker', 'browser'],
-    external: ['cloudflare:*'],
-    logLevel: 'silent',
-  })
-  return outputFiles.map(({ text }) => text).join('')
 }
