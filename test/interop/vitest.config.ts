@@ -1,5 +1,4 @@
-import { defineConfig } from 'vitest/config'
-import base from '../../vitest.config.ts'
+import { suite } from '../support/suite.ts'
 
 // These tests need other people's mail programs installed, so `npm test` leaves them out.
-export default defineConfig({ test: { ...base.test, include: ['test/interop/**/*.test.ts'] } })
+export default suite('test/interop')

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { builtCli, compileCache } from './built-cli.ts'
+import { builtCli } from './built-cli.ts'
 
 export type Workspace = Awaited<ReturnType<typeof createWorkspace>>
 
@@ -18,7 +18,6 @@ export async function createWorkspace({ bin = undefined, env = {} } = {}) {
   function start(args: string[], options: { input?: string | Uint8Array; env?: object } = {}) {
     const variables = {
       RINGPOST_HOME: join(directory, 'home'),
-      ...compileCache,
       ...env,
       ...options.env,
     }
