@@ -46,6 +46,7 @@ export type ClientErrorCode =
   | 'peer_unavailable'
   | 'peer_refused'
 
+/** What went wrong. A code never changes its meaning, but later releases may add more. */
 export type ErrorCode = EdgeErrorCode | ClientErrorCode
 
 const transientCodes: ReadonlySet<ErrorCode> = new Set([

@@ -8,6 +8,7 @@ import type { Session } from './session.ts'
 export class Monitor {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

@@ -10,6 +10,7 @@ import { backOff, sleep } from './waiting.ts'
 /** How long a wait goes on while the ring does not answer, or reports a fault. */
 const PATIENCE_MS = MINUTE
 
+/** For calls that wait while the ring works. */
 export interface WaitOptions {
   onProgress?: (progress: RingProgress) => void
   /** Stops the waiting. The ring carries on by itself. */
@@ -20,6 +21,7 @@ export interface WaitOptions {
 export class RingAdmin {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

@@ -2,6 +2,7 @@ import type { Author } from '#shared/author'
 import { readGrant } from '#shared/grant'
 import { nameOf } from '#shared/names'
 
+/** Who wrote something. */
 export interface Sender {
   /** The verified name of whoever signed it, or for a guest, of whoever gave the grant. */
   sender: string

@@ -9,7 +9,7 @@ import { Heads } from './heads.ts'
 import { clientDirectory } from './identity/client-directory.ts'
 import { Identity } from './identity/identity.ts'
 import type { Self } from './identity/self.ts'
-import { Live, type LiveOptions } from './live/live.ts'
+import { Live } from './live/live.ts'
 import { notEnrolled, type Organisation, type Profile } from './local/profile.ts'
 import type { Storage } from './local/storage.ts'
 import { Vault } from './local/vault.ts'
@@ -18,10 +18,18 @@ import { Rings } from './peers/rings.ts'
 import { Shares } from './shares/shares.ts'
 import { Blocks } from './store/blocks.ts'
 import { Store } from './store/store.ts'
-import { type NetworkOptions, Transport, type Voice } from './transport.ts'
+import { Transport, type Voice } from './transport.ts'
 
-export interface ClientOptions extends NetworkOptions, LiveOptions {
+/** What a client needs from the platform that it runs on. */
+export interface ClientOptions {
+  /** Where the device keeps its keys, outbox and cache. */
   storage: Storage
+  /** Replaces the global `fetch`. */
+  fetch?: (url: string, init: RequestInit) => Promise<Response>
+  /** How often a request is repeated after a passing failure. Default 2. */
+  retries?: number
+  /** Replaces `new WebSocket(url, protocols)`. With `false`, the client only polls. */
+  openSocket?: ((url: string, protocols: string[]) => WebSocket) | false
   /** Told of faults that did not stop an operation, such as a record that had to be skipped. */
   onWarning?: (warning: RingpostError) => void
 }

@@ -13,6 +13,7 @@ import { hash } from '#shared/hash'
 import { checkLimit, MINUTE, SECOND } from '#shared/limits'
 import type { Signer } from './crypto/signer.ts'
 import type { Organisation } from './local/profile.ts'
+import type { ClientOptions } from './session.ts'
 import { backOff, sleep } from './waiting.ts'
 
 const DEFAULT_RETRIES = 2
@@ -20,12 +21,7 @@ const TIMEOUT_MS = 2 * MINUTE
 /** A smaller difference between the two clocks is noise. */
 const CLOCK_TOLERANCE_MS = SECOND
 
-export interface NetworkOptions {
-  /** Replaces the global `fetch`. */
-  fetch?: (url: string, init: RequestInit) => Promise<Response>
-  /** How often a request is repeated after a passing failure. Default 2. */
-  retries?: number
-}
+export type NetworkOptions = Pick<ClientOptions, 'fetch' | 'retries'>
 
 /** A key, and whose it claims to be. */
 export interface Voice {

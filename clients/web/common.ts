@@ -9,4 +9,4 @@ import './ui/menu.tsx'
 import './ui/panes.tsx'
 import './ui/virtual-list.tsx'
 
-export { Folders } from '#mail'
+export { Folders } from '#mail/internal'

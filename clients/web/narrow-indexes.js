@@ -13,7 +13,7 @@ export const narrowIndexes = {
   setup({ onResolve, onLoad, resolve }) {
     const copies = new Map()
 
-    onResolve({ filter: /^#[a-z]+$|\/index\.ts$/ }, async (request) => {
+    onResolve({ filter: /^#[a-z]+(\/internal)?$|\/index\.ts$/ }, async (request) => {
       const { path, importer, kind, resolveDir, pluginData } = request
       if (kind !== 'import-statement' || pluginData === 'plain') return undefined
       const found = await resolve(path, { kind, resolveDir, pluginData: 'plain' })
@@ -27,7 +27,7 @@ export const narrowIndexes = {
       return { path: found.path, suffix }
     })
 
-    onLoad({ filter: /index\.ts$/ }, ({ path, suffix }) => {
+    onLoad({ filter: /(index|internal)\.ts$/ }, ({ path, suffix }) => {
       const contents = copies.get(path + suffix)
       if (contents === undefined) return undefined
       return { contents, loader: 'ts', resolveDir: dirname(path), pluginData: { contents } }

@@ -32,6 +32,7 @@ export function countsOf(amount: (name: keyof Counts) => number): Counts {
   return Object.fromEntries(countNames.map((name) => [name, amount(name)])) as Counts
 }
 
+/** What the ring spent between two times, in the units that the platform bills. */
 export const RingUsage = v.object({
   from: Time,
   to: Time,

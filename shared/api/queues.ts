@@ -37,6 +37,7 @@ export type Deliveries = v.InferOutput<typeof Deliveries>
 
 const Replicas = v.array(v.object({ node: NodeName, alive: v.boolean() }))
 
+/** A queue's rough depth, and the nodes that hold its entries and its name. */
 export const QueueReport = v.object({ depth: Count, replicas: Replicas, nameReplicas: Replicas })
 export type QueueReport = v.InferOutput<typeof QueueReport>
 

@@ -5,6 +5,7 @@ import { Quota } from '../quota.ts'
 import { Bytes, Count } from '../schema.ts'
 import { route } from './route.ts'
 
+/** The bytes that an account, a grant or a share keeps in the ring, and its quota. */
 export const Usage = v.object({ bytes: Count, quota: Quota })
 export type Usage = v.InferOutput<typeof Usage>
 

@@ -16,6 +16,7 @@ const SealKey = bytesOfLength(1216)
 const Basis = limited(v.array(v.object({ name: Name, version: Count })), 'basisEntries')
 export type Basis = v.InferOutput<typeof Basis>
 
+/** A `gateway` carries Internet mail, so its signature vouches for nobody. */
 export const Role = v.picklist(['member', 'gateway'])
 export type Role = v.InferOutput<typeof Role>
 
@@ -64,6 +65,7 @@ export const Member = v.union([
 ])
 
 export const listNames = ['members', 'owners', 'friends'] as const
+/** One of a group's three lists. */
 export type ListName = (typeof listNames)[number]
 
 const Members = v.array(Member)

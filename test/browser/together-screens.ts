@@ -1,6 +1,7 @@
 /** The screens of chat, news, the calendar and whiteboards, for screenshots.ts. */
 import * as Y from 'yjs'
-import { Calendars, localTime } from '#calendar'
+import { Calendars } from '#calendar'
+import { localTime } from '#calendar/internal'
 import { Chat } from '#chat'
 import { News } from '#news'
 import { YjsProvider } from '#yjs'
@@ -124,7 +125,7 @@ async function fillNews(users) {
     [0, { replyTo: 4, text: 'Agreed. We could skip those.' }],
     [3, { replyTo: 3, text: 'Then it is settled: a trial in February.' }],
   ]) {
-    await groups[who].refresh()
+    await groups[who].list()
     await groups[who].post(post)
   }
 }

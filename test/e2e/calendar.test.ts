@@ -38,7 +38,7 @@ test('writers write, readers read and see it live, and whoever is removed does n
   expect(after.event(uid).author).toBe(bob.name)
   expect(await outcome(hers.open('alice/team').remove(uid))).toBe('forbidden')
 
-  await calendars.share('team', { writers: [] })
+  await calendars.configure('team', { writers: [] })
   const removed = (await afresh(bob)).open('alice/team')
   expect([await outcome(removed.add(lunch)), await outcome(removed.read())]).toEqual([
     'forbidden',

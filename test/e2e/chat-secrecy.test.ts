@@ -22,7 +22,10 @@ test('no text, file name or file reaches the ring or the disk in clear', async (
   ]) {
     const content = Buffer.from(marker.repeat(2000))
     const [sending, reading] = [owner.open(hers), new Chat(bob.ringpost).open(his)]
-    await sending.send({ text: marker, attachments: [{ filename: marker, type: marker, content }] })
+    await sending.send({
+      text: marker,
+      attachments: [{ filename: marker, mimeType: marker, content }],
+    })
     await sending.edit(await sending.get(1), `${marker} again`)
     await reading.typing()
     await reading.markRead()

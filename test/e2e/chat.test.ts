@@ -113,7 +113,7 @@ test("an attachment is looked for only in the reader's own ring", async () => {
   const { reference } = await bob.ringpost.store.put(bytes('Here'))
   const file = {
     filename: 'a',
-    type: 'text/plain',
+    mimeType: 'text/plain',
     reference: { ...reference, home: 'other.test' },
   }
   await (await feedOf(bob, 'elsewhere')).append([

@@ -30,7 +30,7 @@ test('a script sends, watches, edits and reads, and text stays text', async () =
     {
       type: 'message',
       text: 'Two\nlines',
-      attachments: [{ filename: 'plan.txt', type: 'text/plain', size: 8 }],
+      attachments: [{ filename: 'plan.txt', mimeType: 'text/plain', size: 8 }],
     },
     { type: 'edit', number: 1, sender: 'alice@example.test', text: HOSTILE },
   ])

@@ -30,7 +30,7 @@ test('a group is created, posted to, read, watched and marked', async () => {
     { number: 3, depth: 1, unread: true, signer: 'bob@example.test' },
   ])
   await cli.ok(as('alice', 'mark', 'general'))
-  expect((await group.refresh()).filter(({ unread }) => unread)).toEqual([])
+  expect((await group.list()).filter(({ unread }) => unread)).toEqual([])
   expect(await cli.run(as('bob', 'cancel', 'alice/general', '1'))).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('Only its author'),

@@ -37,11 +37,11 @@ test('members post in threads, and each keeps their own read state on every devi
   await owner.post({ subject: 'Lunch', text: 'Who is in?' })
   await poster.post({ subject: 'Parking', text: 'Full' })
   await poster.post({ replyTo: 1, text: 'Me, Zoë too' })
-  await owner.refresh()
+  await owner.list()
   await owner.post({ replyTo: 1, text: 'At noon' })
   await owner.post({ replyTo: 3, text: 'Good' })
 
-  expect(outline(await reader.refresh())).toEqual([['2'], ['1', '>3', '>>5', '>4']])
+  expect(outline(await reader.list())).toEqual([['2'], ['1', '>3', '>>5', '>4']])
   expect(reader.get(5)).toMatchObject({ subject: 'Re: Lunch', signer: 'alice@example.test' })
   const raw = await reader.read(3)
   expect([(await readContent(raw)).text.trim(), raw.length]).toEqual([
@@ -54,7 +54,7 @@ test('members post in threads, and each keeps their own read state on every devi
   await deleteCache(carol.storage)
   const unread = (posts) => posts.filter((it) => it.unread).map(({ number }) => number)
   expect(unread((await afresh(carol, 'general')).posts)).toEqual([2, 4, 5])
-  expect(unread(await poster.refresh())).toEqual([1, 4, 5])
+  expect(unread(await poster.list())).toEqual([1, 4, 5])
   expect(await carol.news.list()).toEqual(['alice@example.test/general'])
   expect(await dave.news.list()).toEqual([])
 })
@@ -64,7 +64,7 @@ test('posts that race get numbers on which everyone agrees', async () => {
   const numbers = await Promise.all(
     [owner, poster, owner, poster].map((it, n) => it.post({ subject: `${n}`, text: '' })),
   )
-  await reader.refresh()
+  await reader.list()
   expect(numbers.map((it) => reader.get(it).subject)).toEqual(['0', '1', '2', '3'])
 })
 
@@ -81,7 +81,7 @@ test("only posters post, and nobody cancels or signs another's post", async () =
   ])
   await (await rawLog(bob, 'rules')).append([{ type: 'cancel', number: 1 }])
 
-  expect(subjects(await reader.refresh())).toEqual(['Mine', 'Fake', 'Re: Mine'])
+  expect(subjects(await reader.list())).toEqual(['Mine', 'Fake', 'Re: Mine'])
   expect(reader.get(2).sender).toEqual({ name: '', address: 'bob@example.test' })
   expect(Buffer.from(await reader.read(2)).toString()).not.toContain('Bcc')
   // With a post's hold, any poster could have its data collected.
@@ -96,7 +96,7 @@ test("only posters post, and nobody cancels or signs another's post", async () =
   const before = releases()
   await (await afresh(alice, 'rules')).cancel(1)
   expect(releases()).toBe(before + 1)
-  expect(await reader.refresh()).toMatchObject([{ number: 2 }, { number: 3, thread: 1 }])
+  expect(await reader.list()).toMatchObject([{ number: 2 }, { number: 3, thread: 1 }])
   await expect(reader.read(1)).rejects.toThrow('was cancelled')
 })
 
@@ -120,7 +120,7 @@ test('bad input is refused by name, and nothing is posted', async () => {
   await expect(group.post({ text: 'Hi' })).rejects.toThrow('needs a subject')
   await expect(group.post({ replyTo: 7, text: 'Hi' })).rejects.toThrow('no post 7')
   await expect(group.postRaw([Buffer.from(note('Good')), Buffer.from('')])).rejects.toThrow('empty')
-  expect(await group.refresh()).toEqual([])
+  expect(await group.list()).toEqual([])
 })
 
 test('nothing of a subject, text, file or flag leaves the client in clear', async () => {
@@ -128,8 +128,8 @@ test('nothing of a subject, text, file or flag leaves the client in clear', asyn
   const marker = newMarker()
   const attachments = [{ filename: `${marker}.txt`, content: Buffer.from(marker.repeat(2000)) }]
   await owner.post({ subject: marker, text: marker, attachments })
-  await reader.refresh()
-  await reader.setFlags([1], { mode: 'add', flags: [marker] })
+  await reader.list()
+  await reader.setFlags([1], 'add', [marker])
   expect(contains(await reader.read(1), marker)).toBe(true)
   expect(await ring.placesWith(marker)).toEqual([])
 })
@@ -171,7 +171,7 @@ test('a group is a shared IMAP folder, with live posts and flags for each user',
   const restarted = await bridgeOn(carol.storage)
   expect(await status(restarted)).toEqual(await status(writing))
   expect(await restarted.fetchAll(folder, 'FLAGS')).toMatchObject([{ UID: '1', FLAGS: ['\\Seen'] }])
-  expect((await owner.refresh())[0].flags).toEqual([])
+  expect((await owner.list())[0].flags).toEqual([])
   expect((await afresh(bob, 'imap')).get(1).flags).toEqual(['\\Seen', '\\Flagged'])
 
   await exchange(reader, `APPEND ${folder} ${literal(note('No'))}`, 'NO [NOPERM] …')
@@ -186,7 +186,7 @@ test('a group is a shared IMAP folder, with live posts and flags for each user',
     await exchange(poster, command, 'NO [NOPERM] …')
   await poster.ok(`APPEND Drafts ${literal(note('Drafted'))}`)
   await (await writing.imap('Drafts')).ok(`MOVE 1 ${folder}`)
-  expect(subjects(await owner.refresh())).toEqual(['Hi', 'Drafted'])
+  expect(subjects(await owner.list())).toEqual(['Hi', 'Drafted'])
   expect(await writing.bodies('Drafts')).toEqual([])
 })
 
@@ -214,7 +214,7 @@ test('a post whose data is missing holds up no other in a mail program', async (
 test('a bridge that starts in an outage serves the posts that the device has read', async () => {
   const [owner, , reader] = await newGroup('offline')
   await owner.post({ subject: 'Seen', text: 'Cached' })
-  await reader.refresh()
+  await reader.list()
   await reader.read(1)
   const network = Object.assign(new Network(), { down: true })
   const { bodies } = await bridgeOn(carol.storage, { network })

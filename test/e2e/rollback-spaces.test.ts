@@ -53,7 +53,7 @@ await bob.ringpost.spaces.settings('alice/demoted')
 await spaces.delete('deleted')
 await group.read(await group.post({ subject: 'lost', text: 'but cached' }))
 await group.cancel(2)
-await group.setFlags([3], { mode: 'add', flags: ['\\Flagged'] })
+await group.setFlags([3], 'add', ['\\Flagged'])
 const index = new IndexOfPosts(group)
 const { uidValidity } = index.current
 await calendar.putItem('edited.ics', meeting('edited', 'by alice'))
@@ -118,13 +118,13 @@ test('a post that takes a lost number comes under a new UIDVALIDITY, and the los
   expect(new IndexOfPosts(theirs).current.uidValidity).toBeGreaterThan(uidValidity)
 
   await alice.ringpost.rollback.putBack()
-  expect(await group.refresh()).toMatchObject([
+  expect(await group.list()).toMatchObject([
     { number: 1, subject: 'old' },
     { number: 3, subject: 'new', flags: [] },
     { number: 4, subject: 'lost', flags: ['\\Seen', '\\Flagged'] },
   ])
   expect(index.current.uidValidity).toBe(new IndexOfPosts(theirs).current.uidValidity)
-  await theirs.refresh()
+  await theirs.list()
   expect((await readContent(await theirs.read(4))).text.trim()).toBe('but cached')
 })
 

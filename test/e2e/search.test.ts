@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
-import { FolderSearch, Mail } from '#mail'
+import { Mail } from '#mail'
+import { FolderSearch } from '#mail/internal'
 import { FileStorage } from '../../clients/cli/file-storage.ts'
 import { createWorkspace } from '../support/cli.ts'
 import { blankCopyOf } from '../support/devices.ts'

@@ -1,4 +1,4 @@
-import { wireSizeOf } from '#mail'
+import { wireSizeOf } from '#mail/internal'
 import { sum } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { changeFlags } from '../../clients/apps/mail/flags.ts'

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream'
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { parseStructure, toWire, wireSizeOf } from '#mail'
+import { parseStructure, toWire, wireSizeOf } from '#mail/internal'
 import { structureOf } from '../../clients/bridge/imap/fetch/body-structure.ts'
 import { envelopeOf } from '../../clients/bridge/imap/fetch/envelope.ts'
 import { TextCache } from '../../clients/bridge/imap/fetch/text-cache.ts'

@@ -1,6 +1,6 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { type Criterion, Matcher } from '#mail'
+import { type Criterion, Matcher } from '#mail/internal'
 import { DAY } from '#shared/limits'
 import { utf8 } from '../support/imap-client.ts'
 

@@ -1,6 +1,6 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { MaildirFlags, receivedOf } from '#mail'
+import { MaildirFlags, receivedOf } from '#mail/internal'
 import { directoryFor, folderIn } from '../../clients/cli/transfer/maildir-names.ts'
 
 test("a folder's name is one safe directory, and is read back the same", async () => {

@@ -1,6 +1,6 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { readMbox, writeMbox } from '#mail'
+import { readMbox, writeMbox } from '#mail/internal'
 
 const bytes = (text) => new Uint8Array(Buffer.from(text, 'latin1'))
 const FROM = 'From ann@example.org Tue Jan  5 10:00:00 2021\n'

@@ -21,6 +21,7 @@ const Details = v.object({
   /** Its place in a calendar program's list. */
   order: v.string(),
 })
+/** How a calendar is shown. */
 export type Details = v.InferOutput<typeof Details>
 
 const Content = v.object({ name: ItemName, uid: v.string(), text: v.string() })

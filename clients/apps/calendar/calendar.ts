@@ -22,6 +22,7 @@ import { parseSeries, type Series } from './ical/series.ts'
 import { type Incoming, reconcile, splitFile } from './transfer.ts'
 import { CalendarView, findItem, seriesOf } from './view.ts'
 
+/** For `update` and `remove`. */
 export interface EditOptions {
   /** One occurrence, as `Occurrence` names it, rather than the whole series. */
   occurrence?: string
@@ -32,6 +33,7 @@ export interface EditOptions {
 /** Sees what is stored under a name at the very moment of a write, and throws to prevent it. */
 export type Precondition = (current: Item | undefined) => void
 
+/** What became of the events in a file. */
 export interface ImportResult {
   added: number
   updated: number
@@ -53,6 +55,7 @@ export class Calendar {
   readonly #space: string
   #view: CalendarView | undefined
 
+  /** @internal */
   constructor(name: string, ringpost: Ringpost, space: string) {
     this.name = name
     this.owner = name.replace(/\/.*/, '')

@@ -10,6 +10,7 @@ const NAME = /^([^/]+\/)?([a-z0-9][a-z0-9._-]{0,54})$/i
 /** People and groups, besides the owner. Writers can read too. */
 export type Access = Pick<SpaceOptions, 'readers' | 'writers'>
 
+/** Who may use a new calendar, and how it is shown. */
 export type CalendarOptions = Access & Partial<Details>
 
 /** `team` is this account's own calendar, and `alice/team` is Alice's. */
@@ -58,11 +59,11 @@ export class Calendars {
   }
 
   /** Replaces the lists that are given. Whoever loses access can read nothing written later. */
-  async share(name: string, { readers, writers }: Access): Promise<void> {
+  async configure(name: string, { readers, writers }: Access): Promise<void> {
     await this.#ringpost.spaces.configure(spaceOf(name), { readers, writers })
   }
 
-  async access(name: string): Promise<Required<Access>> {
+  async settings(name: string): Promise<Required<Access>> {
     const { readers = [], writers = [] } = await this.#ringpost.spaces.settings(spaceOf(name))
     return { readers, writers }
   }

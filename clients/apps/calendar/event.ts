@@ -6,6 +6,7 @@ import type { Part } from './ical/series.ts'
 import { formatWall, parseWall } from './time/wall.ts'
 import { deviceZone, instantAt, notATime, UTC, wallAt, type Zone, zoneNamed } from './time/zone.ts'
 
+/** An event as a form shows it. */
 export interface EventFields {
   summary: string
   /** `2026-03-09T09:00` by the clocks of `zone`, or `2026-03-09` for all day. */

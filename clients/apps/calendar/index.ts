@@ -2,7 +2,4 @@ export type { Calendar, EditOptions, ImportResult, Precondition } from './calend
 export type { Details, Item } from './calendar-log.ts'
 export { type Access, type CalendarOptions, Calendars } from './calendars.ts'
 export type { EventFields } from './event.ts'
-export { KINDS } from './ical/series.ts'
-export { expanded, type Filter, matches } from './query.ts'
-export { instantOf, localTime } from './time/zone.ts'
 export type { CalendarEvent, CalendarView, Occurrence, Range } from './view.ts'

@@ -21,6 +21,7 @@ export interface Range {
   zone?: string
 }
 
+/** One time at which an event takes place. */
 export interface Occurrence {
   uid: string
   /** Names this one within its series. An event that does not repeat has none. */
@@ -39,6 +40,7 @@ export interface Occurrence {
   lastDay: string
 }
 
+/** An event's fields, and which version of it they are from. */
 export interface CalendarEvent extends Required<EventFields> {
   uid: string
   /** For `ifMatch`. */
@@ -74,6 +76,7 @@ export class CalendarView {
   readonly #state: CalendarState
   readonly #onProblem: OnProblem
 
+  /** @internal */
   constructor(id: string, state: CalendarState, onProblem: OnProblem) {
     const { details, times, items, names, removed } = state
     this.details = details

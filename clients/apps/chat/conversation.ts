@@ -11,6 +11,7 @@ import { REPEAT_EVERY_MS, sayTyping, TYPING_FOR_MS, watchTyping } from './typing
 /** Each takes one of the client's subscriptions. */
 const MOST_PRESENCES = 48
 
+/** Which page of a conversation to read. */
 export interface HistoryOptions {
   /** Default 50. */
   limit?: number
@@ -18,10 +19,6 @@ export interface HistoryOptions {
   before?: number
   /** Only messages with a higher number. */
   after?: number
-}
-
-interface Watching {
-  signal?: AbortSignal
 }
 
 /** A room, or the direct messages between this account and one other. */
@@ -33,6 +30,7 @@ export class Conversation {
   readonly #outgoing: Outgoing
   #typedAt = -Infinity
 
+  /** @internal */
   constructor(ringpost: Ringpost, places: Places, outgoing: Outgoing, address: string) {
     this.address = address
     this.#ringpost = ringpost
@@ -90,7 +88,13 @@ export class Conversation {
    * Yields each message, edit and deletion that comes after number `after`, or from now on. None is
    * missed or repeated, and it outlasts outages. It ends with `forbidden` if this account is removed.
    */
-  async *watch({ after, signal }: Watching & { after?: number } = {}): AsyncGenerator<ChatEvent> {
+  async *watch({
+    after,
+    signal,
+  }: {
+    after?: number
+    signal?: AbortSignal
+  } = {}): AsyncGenerator<ChatEvent> {
     const { space, timeline } = await this.#place()
     const from = after ?? (await timeline.feed.length())
     // For a newcomer whom nobody could hand the key. Any write does this too, and reports its faults.
@@ -138,12 +142,12 @@ export class Conversation {
   }
 
   /** Yields the names of the others who are typing, whenever they change. */
-  async *watchTyping({ signal }: Watching = {}): AsyncGenerator<string[]> {
+  async *watchTyping({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<string[]> {
     yield* watchTyping((await this.#place()).space, this.#ringpost.name, signal)
   }
 
   /** Yields as the other members come and go. In a large room it follows the first 48 of them. */
-  async *watchPresence({ signal }: Watching = {}): AsyncGenerator<PresenceChange> {
+  async *watchPresence({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<PresenceChange> {
     const others = (await this.members()).filter((it) => it !== this.#ringpost.name)
     yield* this.#ringpost.presence.watch(others.slice(0, MOST_PRESENCES), { signal })
   }

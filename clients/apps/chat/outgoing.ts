@@ -18,18 +18,21 @@ import { type Attachment, ChatRecord, type Message } from './records.ts'
 
 const KIND = 'chat message'
 
+/** A file to attach. */
 export interface DraftAttachment {
   filename: string
   /** Default `application/octet-stream`. */
-  type?: string
+  mimeType?: string
   content: Data
 }
 
+/** A message to send: text, files or both. */
 export interface Draft {
   text?: string
   attachments?: readonly DraftAttachment[]
 }
 
+/** What became of a message, an edit or a deletion. */
 export interface Sent extends Pick<OutboxItem, 'id' | 'state' | 'problem'> {
   /** Its place in the conversation. Null while it waits in the outbox. */
   number: number | null
@@ -66,8 +69,12 @@ export class Outgoing {
     checkLimit('chatAttachments', files.length, 'The number of attachments')
     return this.#submit(address, [], async (job) => {
       const attachments: Attachment[] = []
-      for (const { filename, type = 'application/octet-stream', content } of files)
-        attachments.push({ filename, type, reference: await job.stage(content, { private: true }) })
+      for (const { filename, mimeType = 'application/octet-stream', content } of files)
+        attachments.push({
+          filename,
+          mimeType,
+          reference: await job.stage(content, { private: true }),
+        })
       return { type: 'message', text, attachments }
     })
   }

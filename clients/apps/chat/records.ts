@@ -9,9 +9,10 @@ const Label = limited(v.string(), 'nameLength')
 const Attachment = v.object({
   filename: Label,
   /** As its sender gave it. */
-  type: Label,
+  mimeType: Label,
   reference: v.intersect([Reference, v.object({ size: upTo('messageBytes') })]),
 })
+/** A file in a message. Read it with `ringpost.store.get(reference)`. */
 export type Attachment = v.InferOutput<typeof Attachment>
 
 /** A change counts only if its author wrote the message, and both the number and the id match. */
@@ -28,6 +29,7 @@ export const ChatRecord = v.variant('type', [
 ])
 export type ChatRecord = v.InferOutput<typeof ChatRecord>
 
+/** A message as it now stands, after any edits. */
 export interface Message {
   /** Its place in the conversation, the same for everyone. Edits and deletions use up numbers too. */
   number: number

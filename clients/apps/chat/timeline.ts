@@ -10,8 +10,9 @@ const MOST_CAUGHT_UP = 256
 
 type Entry = FeedEntry<ChatRecord>
 
+/** A message has come, or has been edited or deleted. */
 export interface ChatEvent {
-  type: ChatRecord['type']
+  type: 'message' | 'edit' | 'delete'
   /** As it now stands. */
   message: Message
 }

@@ -3,8 +3,24 @@ import { nameOf } from '#shared/names'
 import type { Carrier } from './carrier.ts'
 import { type InternetMail, receive } from './inbound.ts'
 import { Outbound, takeParcels } from './outbound.ts'
-import { type Queued, queueOf } from './queue.ts'
+import { queueOf } from './queue.ts'
 
+/** A message that the gateway has yet to send or return. */
+export interface QueuedMail {
+  id: string
+  /** The account that sent it. Null for outside mail that a list passes on. */
+  signer: string | null
+  /** Those who have yet to get it. */
+  to: string[]
+  accepted: number
+  attempts: number
+  /** When it is next tried. 0 until the first try. */
+  due: number
+  /** Why the last try failed. */
+  problem: string | null
+}
+
+/** For `Gateway.open`. */
 export interface GatewayOptions {
   /** The clock that retries go by. */
   now?: () => number
@@ -53,7 +69,7 @@ export class Gateway {
   }
 
   /** The mail that has yet to be sent or returned, oldest first. */
-  async queue(): Promise<Queued[]> {
+  async queue(): Promise<QueuedMail[]> {
     await takeParcels(this.#ringpost)
     return [...(await queueOf(this.#ringpost).read()).values()]
   }

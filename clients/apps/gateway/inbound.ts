@@ -31,6 +31,7 @@ export interface Authentication {
   signsAutocrypt: boolean
 }
 
+/** A message that has come from the Internet. */
 export interface InternetMail {
   /** The envelope. `from` is empty for a report. */
   from: string

@@ -1,6 +1,5 @@
 export type { Checks, Verdict } from '../mail/delivery/internet.ts'
 export type { Carrier, Refusal } from './carrier.ts'
-export { Gateway, type GatewayOptions } from './gateway.ts'
+export { Gateway, type GatewayOptions, type QueuedMail } from './gateway.ts'
 export type { Authentication, InternetMail } from './inbound.ts'
-export type { Queued } from './queue.ts'
 export { isPermanent } from './refusals.ts'

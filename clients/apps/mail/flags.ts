@@ -8,6 +8,7 @@ const KEYWORD = /^[!#$&'+-[^-z|}~]+$/
 
 export const Flag = limited(matching(/^\\?[!#$&'+-[^-z|}~]+$/, 'a flag'), 'nameLength')
 
+/** How the given flags combine with those that a message has. */
 export type FlagMode = 'add' | 'remove' | 'replace'
 
 /** Reads a flag as it was typed. System flags ignore letter case, and need their backslash. */

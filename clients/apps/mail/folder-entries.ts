@@ -5,6 +5,7 @@ import { changeFlags, flagFrom } from './flags.ts'
 import type { Entry, FolderRecord, FolderState, NewEntry } from './folder-log.ts'
 import type { Put } from './manifest.ts'
 
+/** How a message is filed. By default it has no flags, and was received now. */
 export interface Addition {
   flags?: string[]
   received?: number

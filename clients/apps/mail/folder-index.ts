@@ -12,6 +12,7 @@ export const JUNK_ID = 'junk'
 const standardFolders = ['INBOX', 'Sent', 'Drafts', 'Archive', 'Junk', 'Trash']
 
 const FolderInfo = v.object({ id: v.string(), name: v.string() })
+/** A folder's name, and the id that stays when it is renamed. */
 export type FolderInfo = v.InferOutput<typeof FolderInfo>
 
 const IndexRecord = v.variant('type', [

@@ -40,9 +40,11 @@ const UIDS_PER_RECORD = 50_000
 export class Folder {
   /** It stays the same when the folder is renamed. */
   readonly id: string
+  /** @internal */
   readonly log: Log<FolderState, FolderRecord>
   readonly #ringpost: Ringpost
 
+  /** @internal */
   constructor(ringpost: Ringpost, id: string) {
     // A name that is given to someone new must not look, to a mail program, like the old mailbox.
     const generation = Number(ringpost.account.split('#')[1])
@@ -60,7 +62,7 @@ export class Folder {
     return this.current()
   }
 
-  /** By UID, as of the last read or write. */
+  /** @internal By UID, as of the last read or write. */
   current(): Message[] {
     return [...this.log.state.entries.values()].map(messageOf)
   }
@@ -85,11 +87,15 @@ export class Folder {
     )
   }
 
-  /** The UIDs touched since `modSeq`, as of the last read or write. Null if it is too long ago. */
+  /**
+   * The UIDs touched since `modSeq`, as of the last read or write. Null if it is too long ago.
+   * @internal
+   */
   changedSince(modSeq: number): number[] | null {
     return changedSince(this.log.state, modSeq)
   }
 
+  /** @internal */
   async entry(uid: number): Promise<Entry> {
     if (!this.log.state.entries.has(uid)) await this.log.read()
     return this.#entry(uid)
@@ -100,7 +106,10 @@ export class Folder {
     return only(await this.addAll([{ ...addition, raw }])).uid
   }
 
-  /** Files all the messages or none, in one write. Some thousands of ordinary ones fit. */
+  /**
+   * Files all the messages or none, in one write. Some thousands of ordinary ones fit.
+   * @internal
+   */
   async addAll(messages: readonly NewMessage[]): Promise<Placed[]> {
     if (messages.some(({ id }) => id !== undefined)) await this.log.read()
     const present = messages.map((message) => this.log.state.origins.get(originOf(message) ?? ''))
@@ -126,6 +135,7 @@ export class Folder {
   /**
    * Like `setFlags`, but it passes over messages that have gone. In the same step it passes over,
    * and returns, those that have changed after the modSeq `unchangedSince`.
+   * @internal
    */
   async setFlagsIfPresent(
     uids: number[],
@@ -171,7 +181,10 @@ export class Folder {
     return unique(uids).map((uid) => places.get(uid) as number)
   }
 
-  /** Deletes the mail that a move has already put in one of `targets`, as they were last read. */
+  /**
+   * Deletes the mail that a move has already put in one of `targets`, as they were last read.
+   * @internal
+   */
   async finishMoves(targets: Folder[]): Promise<void> {
     const prefix = `${this.id}/`
     const moved = targets
@@ -187,7 +200,7 @@ export class Folder {
     await this.deleteIfPresent(this.#entries(uids).map(({ uid }) => uid))
   }
 
-  /** Like `delete`, but it passes over messages that have gone. */
+  /** @internal Like `delete`, but it passes over messages that have gone. */
   deleteIfPresent(uids: number[]): Promise<void> {
     return this.#remove(
       ({ entries }) => uids.flatMap((uid) => entries.get(uid) ?? []),
@@ -195,7 +208,7 @@ export class Folder {
     )
   }
 
-  /** Deletes all the mail for good, and refuses any more, from any device. */
+  /** @internal Deletes all the mail for good, and refuses any more, from any device. */
   async close(): Promise<void> {
     await this.log.read()
     await this.#remove(

@@ -12,6 +12,7 @@ import {
 } from './folder-index.ts'
 import { settleLeftovers } from './folder-leftovers.ts'
 
+/** For creating, renaming and deleting folders. */
 export interface NamingOptions {
   /** Subscriptions follow their folders, unless a mail program sees to them itself. */
   keepSubscriptions?: boolean
@@ -19,9 +20,11 @@ export interface NamingOptions {
 
 /** The account's folders, by name. */
 export class Folders {
+  /** @internal */
   readonly log: Log<IndexState, IndexRecord>
   readonly #ringpost: Ringpost
 
+  /** @internal */
   constructor(ringpost: Ringpost) {
     this.#ringpost = ringpost
     this.log = ringpost.log('mail/folders', folderIndex)
@@ -39,7 +42,7 @@ export class Folders {
     )
   }
 
-  /** Opens a folder that `list` gave, without going to the ring. */
+  /** @internal Opens a folder that `list` gave, without going to the ring. */
   withId(id: string): Folder {
     return new Folder(this.#ringpost, id)
   }
@@ -112,7 +115,10 @@ export class Folders {
     return settleLeftovers(this.#ringpost, (id) => this.withId(id).log, idleMs)
   }
 
-  /** Where Sent, as last read, has both a send and a mail program's copy of it, leaves one. */
+  /**
+   * Where Sent, as last read, has both a send and a mail program's copy of it, leaves one.
+   * @internal
+   */
   async mergeSentCopies(): Promise<void> {
     // Loaded late, since only mail programs file such copies.
     const { mergeSentCopies } = await import('./folder-sent.ts')

@@ -26,7 +26,8 @@ import { Sender, type SendOptions } from './sender.ts'
 
 const REVIEW_EVERY_MS = 10 * MINUTE
 
-type Addressee = string | Mailbox
+/** A name, an address, or either with a name to show. */
+export type Addressee = string | Mailbox
 
 /** A message to write. Names may be bare, and `from` is this account unless it is given. */
 export interface NewMail extends Omit<Draft, 'from' | 'to' | 'cc' | 'bcc'> {

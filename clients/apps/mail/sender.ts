@@ -21,6 +21,7 @@ import {
 } from './mime/index.ts'
 import { storeMessage } from './store-message.ts'
 
+/** For `send`, `sendRaw` and `forward`. */
 export interface SendOptions extends ProgressOptions {
   /** Who is sent the message back if it can't be delivered. Default: this account. */
   returnTo?: string

@@ -1,18 +1,18 @@
 /** Writing posts. Each is an Internet message, so that mail programs can show and thread it. */
+import { compose, type DraftAttachment } from '#mail'
 import {
   checkIsMessage,
-  compose,
-  type DraftAttachment,
   lineBreakOf,
   prepareForDelivery,
   summarize,
   wireSizeOf,
-} from '#mail'
+} from '#mail/internal'
 import { newId, RingpostError } from '#sdk'
 import { checkLimit } from '#shared/limits'
 import type { Post } from './post.ts'
 import type { Article } from './post-log.ts'
 
+/** A post to write. */
 export interface NewPost {
   /** A reply's is its parent's unless one is given. */
   subject?: string

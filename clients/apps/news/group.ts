@@ -1,4 +1,5 @@
-import { changeFlags, type FlagMode, flagFrom } from '#mail'
+import type { FlagMode } from '#mail'
+import { changeFlags, flagFrom } from '#mail/internal'
 import { type Log, type Ringpost, RingpostError, type Space } from '#sdk'
 import { concatBytes, toUtf8 } from '#shared/bytes'
 import { groupBy, inGroups, only, unique, zip } from '#shared/collections'
@@ -31,6 +32,7 @@ export class Group {
   readonly #notes: Log<Notes, Note>
   #listed: { marks: unknown[]; posts: Post[] } | undefined
 
+  /** @internal */
   constructor(
     ringpost: Ringpost,
     name: string,
@@ -67,8 +69,8 @@ export class Group {
     return this.#log.state.generation
   }
 
-  /** Catches up with the ring. With `orCached`, an outage gives what this device last saw. */
-  async refresh(options?: { orCached?: boolean }): Promise<readonly Post[]> {
+  /** By number, from the ring. With `orCached`, an outage gives what this device last saw. */
+  async list(options?: { orCached?: boolean }): Promise<readonly Post[]> {
     await Promise.all([this.#log.read(options), this.#notes.read(options)])
     return this.posts
   }
@@ -128,7 +130,7 @@ export class Group {
 
   /** Withdraws one of this account's own posts. Members may have read or saved it already. */
   async cancel(number: number): Promise<void> {
-    await this.refresh()
+    await this.list()
     const [{ author }, article] = this.#find(number)
     if (author !== this.#ringpost.account) {
       throw new RingpostError('forbidden', `Only its author may cancel post ${number}`)
@@ -140,11 +142,16 @@ export class Group {
   }
 
   markRead(numbers: readonly number[], read = true): Promise<void> {
-    return this.setFlags(numbers, { mode: read ? 'add' : 'remove', flags: [SEEN] })
+    return this.setFlags(numbers, read ? 'add' : 'remove', [SEEN])
   }
 
   /** Flags are as in mail, and this account's alone. Posts that are not there are passed over. */
-  async setFlags(numbers: readonly number[], change: FlagChange): Promise<void> {
+  setFlags(numbers: readonly number[], mode: FlagMode, flags: string[]): Promise<void> {
+    return this.setFlagsIf(numbers, { mode, flags })
+  }
+
+  /** @internal */
+  async setFlagsIf(numbers: readonly number[], change: FlagChange): Promise<void> {
     const { mode, onlyIf = () => true } = change
     const given = change.flags.map(flagFrom)
     await this.#notes.update(() => {

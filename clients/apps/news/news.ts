@@ -8,6 +8,7 @@ const PREFIX = 'news.'
 /** With the prefix, it must make a space's name. */
 const GROUP_NAME = /^(?:([^/]+)\/)?([a-z0-9][a-z0-9._-]{0,58})$/i
 
+/** Who may use a news group. */
 export interface GroupAccess {
   /** People and directory groups, besides the owner. Posters can read too. */
   posters?: string[]
@@ -42,7 +43,7 @@ export class News {
     )
     const log: Log<PostState, PostRecord> = await space.log('posts', { ...postLog, afterRestore })
     const group = new Group(this.#ringpost, groupNameOf(space.name), space.store, log)
-    await group.refresh(options)
+    await group.list(options)
     return group
   }
 

@@ -1,6 +1,6 @@
 /** What one account keeps to itself about a group. It is a log of its own, so its devices agree. */
 import * as v from 'valibot'
-import { Flag } from '#mail'
+import { Flag } from '#mail/internal'
 import type { Log, LogType, Ringpost } from '#sdk'
 import { Count, Id, parse } from '#shared/schema'
 

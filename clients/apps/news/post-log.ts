@@ -1,6 +1,6 @@
 /** A group is a shared log. Numbers and threads come of replaying it, so all members agree on them. */
 import * as v from 'valibot'
-import { Summary } from '#mail'
+import { Summary } from '#mail/internal'
 import { type Log, type LogType, limits, type RecordInfo, Reference } from '#sdk'
 import { derivedId } from '#shared/hash'
 import { Count, Id, parse } from '#shared/schema'

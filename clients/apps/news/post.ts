@@ -1,4 +1,5 @@
-import { type Mailbox, type Summary, wireSizeOf } from '#mail'
+import type { Mailbox, Summary } from '#mail'
+import { wireSizeOf } from '#mail/internal'
 import { toUtf8 } from '#shared/bytes'
 import { groupBy } from '#shared/collections'
 import { nameOf } from '#shared/names'
@@ -24,13 +25,15 @@ export interface Post extends Summary {
   /** This account's alone, as are the flags. */
   unread: boolean
   flags: string[]
-  /** Our own header lines, with which `Group.read` begins. */
+  /** @internal Our own header lines, with which `Group.read` begins. */
   trace: string
-  /** The length of what `Group.read` returns, and what it would be with CRLF throughout. */
+  /** The length of what `Group.read` returns. */
   size: number
+  /** @internal What that would be with CRLF throughout. */
   wireSize: number
 }
 
+/** A post and all the replies beneath it. */
 export interface Thread {
   /** The number of its first post. */
   number: number

@@ -11,6 +11,7 @@ const MEASURED_BYTES_PER_SAVE = 64 * 1024
 /** `saving` includes waiting for the network. `failed` lasts until a later save succeeds. */
 export type ProviderStatus = 'loading' | 'saving' | 'saved' | 'failed' | 'closed'
 
+/** For `new YjsProvider`. */
 export interface ProviderOptions {
   /** One that an editor already uses. By default the provider makes its own. */
   awareness?: Awareness

@@ -1,4 +1,4 @@
-import { type Filter, instantOf } from '#calendar'
+import { type Filter, instantOf } from '#calendar/internal'
 import { Refusal } from './reply.ts'
 import { childOf, childrenOf, element, textIn, type Xml } from './xml.ts'
 

@@ -1,4 +1,5 @@
-import { type Details, expanded, KINDS } from '#calendar'
+import type { Details } from '#calendar'
+import { expanded, KINDS } from '#calendar/internal'
 import { limits } from '#sdk'
 import { spanOf } from './filter.ts'
 import { propstat, response, statusOf } from './reply.ts'

@@ -1,4 +1,4 @@
-import { matches } from '#calendar'
+import { matches } from '#calendar/internal'
 import { unique } from '#shared/collections'
 import { readFilter } from './filter.ts'
 import { describe, TOKEN_PREFIX } from './properties.ts'

@@ -1,4 +1,4 @@
-import { type Criterion, decoderFor, type NumberRange } from '#mail'
+import { type Criterion, decoderFor, type NumberRange } from '#mail/internal'
 import { imapLimits } from './limits.ts'
 import { bad, no } from './refusal.ts'
 import type { View } from './view.ts'

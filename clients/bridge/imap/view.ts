@@ -1,4 +1,4 @@
-import type { NumberRange } from '#mail'
+import type { NumberRange } from '#mail/internal'
 import type { Account } from './account.ts'
 import { bad, no } from './refusal.ts'
 import type { IndexEntry, StoredFolder } from './store.ts'

@@ -26,7 +26,7 @@ export class NewsFolder implements StoredFolder {
     this.#mail = mail
     this.#index = new IndexOfPosts(group)
     this.#followed = new Followed({
-      read: (options) => group.refresh(options),
+      read: (options) => group.list(options),
       follow: (signal) => group.watch({ signal }),
       onError,
     })
@@ -89,7 +89,7 @@ export class NewsFolder implements StoredFolder {
       if ((this.index.entries.get(uid)?.modSeq ?? 0) > unchangedSince) modified.add(uid)
       return !modified.has(uid)
     }
-    await this.#followed.announced(this.#group.setFlags(uids, { ...change, onlyIf }))
+    await this.#followed.announced(this.#group.setFlagsIf(uids, { ...change, onlyIf }))
     return [...modified]
   }
 

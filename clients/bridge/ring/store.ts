@@ -1,4 +1,5 @@
-import { folderName, type Mail } from '#mail'
+import type { Mail } from '#mail'
+import { folderName } from '#mail/internal'
 import { type Ringpost, RingpostError, type Usage } from '#sdk'
 import { isTransient } from '#shared/errors'
 import type { Freshness, MailStore, SpecialUse, StoredFolder } from '../imap/index.ts'

@@ -1,5 +1,6 @@
 import { addressParser } from 'postal-mime'
-import { bytesOf, type Mail, parseStructure } from '#mail'
+import type { Mail } from '#mail'
+import { bytesOf, parseStructure } from '#mail/internal'
 import { type OutboxItem, RingpostError } from '#sdk'
 import { unlessOutage, within } from '#shared/patience'
 

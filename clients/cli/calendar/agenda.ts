@@ -5,7 +5,7 @@ import { DAY } from '#shared/limits'
 import { integer } from '../arguments.ts'
 import { type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
 import { readAll } from './managing.ts'
-import { loadApplication, openCalendars } from './open.ts'
+import { openCalendars } from './open.ts'
 
 interface AgendaOptions extends JsonOption {
   from?: string
@@ -30,7 +30,7 @@ export function agendaCommand(calendar: Command): void {
 }
 
 async function agenda(names: string[], options: AgendaOptions, command: Command): Promise<void> {
-  const { instantOf, localTime } = await loadApplication()
+  const { instantOf, localTime } = await import('#calendar/internal')
   const { zone, days, from = localTime(Date.now(), zone).slice(0, 10) } = options
   const calendars = await openCalendars(command)
   const views = await readAll(

@@ -28,7 +28,7 @@ export function managingCommands(calendar: Command): void {
       }
       const calendars = await openCalendars(command)
       await calendars.open(name).describe({ title, color })
-      if (reader || writer) await calendars.share(name, { readers: reader, writers: writer })
+      if (reader || writer) await calendars.configure(name, { readers: reader, writers: writer })
     })
 
   calendar
@@ -73,7 +73,7 @@ async function list(options: JsonOption, command: Command): Promise<void> {
   const rows = await Promise.all(
     (await readAll(await calendars.list())).map(async ({ name, view }) => {
       const { title, color } = view.details
-      return { name, title, color, events: view.items.size, ...(await calendars.access(name)) }
+      return { name, title, color, events: view.items.size, ...(await calendars.settings(name)) }
     }),
   )
   const cells = rows.map((it) => [

@@ -8,11 +8,7 @@ export const nameArgument = [
 ] as const
 
 /** The application is large, so other commands don't load it. */
-export function loadApplication(): Promise<typeof import('#calendar')> {
-  return import('#calendar')
-}
-
 export async function openCalendars(command: Command): Promise<Calendars> {
-  const [{ Calendars }, { ringpost }] = await Promise.all([loadApplication(), connect(command)])
+  const [{ Calendars }, { ringpost }] = await Promise.all([import('#calendar'), connect(command)])
   return new Calendars(ringpost)
 }

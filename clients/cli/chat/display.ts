@@ -12,9 +12,9 @@ export function messageJson(message: Message): object {
     sender,
     time: new Date(time).toISOString(),
     text,
-    attachments: attachments.map(({ filename, type, reference: { size } }) => ({
+    attachments: attachments.map(({ filename, mimeType, reference: { size } }) => ({
       filename,
-      type,
+      mimeType,
       size,
     })),
     edited: edited === null ? null : new Date(edited).toISOString(),

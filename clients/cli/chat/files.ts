@@ -6,8 +6,8 @@ import { saveAttachments } from '../mail/attachments.ts'
 
 export async function attachmentFrom(path: string): Promise<DraftAttachment> {
   const { default: mime } = await import('mime')
-  const type = mime.getType(path) ?? undefined
-  return { filename: basename(path), type, content: await readInput(path) }
+  const mimeType = mime.getType(path) ?? undefined
+  return { filename: basename(path), mimeType, content: await readInput(path) }
 }
 
 /** Returns the paths of the new files. */

@@ -1,5 +1,11 @@
 import type { Command } from 'commander'
-import { type ChannelOptions, type Channels, type EditResult, type Json, RingpostError } from '#sdk'
+import {
+  type ChannelOptions,
+  type Channels,
+  type Json,
+  RingpostError,
+  type WriteResult,
+} from '#sdk'
 import { commaList, integer } from '../arguments.ts'
 import { connect } from '../client.ts'
 import { exitCodes, UsageError } from '../errors.ts'
@@ -119,7 +125,7 @@ async function set(
   report(await (await channelsOf(command)).open(name).document.set(path, value))
 }
 
-function report(result: EditResult): void {
+function report(result: WriteResult): void {
   if (result === 'stored') return
   note(
     'The edit waits in the outbox. Do not repeat it: ' +

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander'
-import { type Criterion, FolderSearch, type ListedField, type Message } from '#mail'
+import type { Message } from '#mail'
+import { type Criterion, FolderSearch, type ListedField } from '#mail/internal'
 import { isTransient } from '#shared/errors'
 import { commaList, each } from '../arguments.ts'
 import { connect } from '../client.ts'

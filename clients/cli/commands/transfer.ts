@@ -1,6 +1,12 @@
 import { statSync } from 'node:fs'
 import { type Command, Option } from 'commander'
-import { type ExportTotals, exportMail, type ImportTotals, importMail, type Problem } from '#mail'
+import {
+  type ExportTotals,
+  exportMail,
+  type ImportTotals,
+  importMail,
+  type Problem,
+} from '#mail/internal'
 import { connect } from '../client.ts'
 import { exitCodes, UsageError } from '../errors.ts'
 import { formatBytes, type JsonOption, jsonOption, note, oneLine, printResult } from '../output.ts'

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { type PushResult, RingpostError } from '#sdk'
+import { RingpostError, type WriteResult } from '#sdk'
 import { inGroups } from '#shared/collections'
 import { duration } from '../arguments.ts'
 import { exitCodes, UsageError } from '../errors.ts'
@@ -23,7 +23,7 @@ interface Options extends JsonOption {
   expires?: number
 }
 
-type Counts = Record<PushResult, number>
+type Counts = Record<WriteResult, number>
 
 export function pushCommand(group: Command): void {
   group

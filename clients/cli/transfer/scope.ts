@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
-import type { Mail, NamedFolder } from '#mail'
+import type { Mail } from '#mail'
+import type { NamedFolder } from '#mail/internal'
 import { only } from '#shared/collections'
 
 export function mailGroupOf(program: Command): Command {

@@ -11,7 +11,7 @@ import {
   readEml,
   readMbox,
   receivedOf,
-} from '#mail'
+} from '#mail/internal'
 import { reasonOf } from '../errors.ts'
 import { openContent, readWhole } from './files.ts'
 import { folderIn } from './maildir-names.ts'

@@ -2,7 +2,13 @@
 import { mkdirSync, readdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs'
 import { mkdir, open } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import { type ExportWriter, type Item, KEYWORDS_FILE, MaildirFlags, writeMbox } from '#mail'
+import {
+  type ExportWriter,
+  type Item,
+  KEYWORDS_FILE,
+  MaildirFlags,
+  writeMbox,
+} from '#mail/internal'
 import { RingpostError } from '#sdk'
 import { concatBytes } from '#shared/bytes'
 import { hasErrno, reasonOf } from '../errors.ts'

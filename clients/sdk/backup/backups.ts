@@ -11,6 +11,7 @@ const restoring = () => import('./restoring.ts')
 export class Backups {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

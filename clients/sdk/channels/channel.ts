@@ -8,6 +8,7 @@ import type { Chunk, ChunkId, ChunkSource } from './chunks.ts'
 import type { PointerState } from './pointer.ts'
 import { walk } from './reach.ts'
 
+/** Where a channel's pointer stood at one moment. */
 export interface ChannelVersion {
   /** Rises with each change. 0 if nothing was ever published. */
   version: number
@@ -15,10 +16,6 @@ export interface ChannelVersion {
   root: ChunkId | null
   /** Who published this version, as verified. */
   by: Sender | null
-}
-
-export interface Abortable {
-  signal?: AbortSignal
 }
 
 interface Parts {
@@ -37,6 +34,7 @@ export class Channel implements ChunkSource {
   readonly topic: <T = unknown>(name: string) => Topic<T>
   readonly #link: ChannelLink
 
+  /** @internal */
   constructor({ name, link, document, topic }: Parts) {
     this.name = name
     this.document = document
@@ -45,7 +43,7 @@ export class Channel implements ChunkSource {
   }
 
   /** The newest version. */
-  read({ signal }: Abortable = {}): Promise<ChannelVersion> {
+  read({ signal }: { signal?: AbortSignal } = {}): Promise<ChannelVersion> {
     return abortable(
       this.#link.read(async (state) => versionOf(state)),
       signal,
@@ -76,14 +74,14 @@ export class Channel implements ChunkSource {
   }
 
   /** Yields the newest version now and after each change. A slow reader gets only the newest. */
-  watch(options: Abortable = {}): AsyncGenerator<ChannelVersion> {
+  watch(options: { signal?: AbortSignal } = {}): AsyncGenerator<ChannelVersion> {
     return this.follow(async (version) => version, options)
   }
 
   /** Like `watch`, but yields what `fetch` makes of each version, and repeats it after an outage. */
   follow<T>(
     fetch: (version: ChannelVersion) => Promise<T>,
-    { signal }: Abortable = {},
+    { signal }: { signal?: AbortSignal } = {},
   ): AsyncGenerator<T> {
     return this.#link.follow((state) => fetch(versionOf(state)), signal)
   }
@@ -92,12 +90,15 @@ export class Channel implements ChunkSource {
    * Stores the new chunks, moves the pointer by compare-and-set, and releases the chunks that are no
    * longer reached. It waits out an outage, and takes effect once. Returns the newest version.
    */
-  async publish(publisher: Publisher, { signal }: Abortable = {}): Promise<ChannelVersion> {
+  async publish(
+    publisher: Publisher,
+    { signal }: { signal?: AbortSignal } = {},
+  ): Promise<ChannelVersion> {
     return versionOf(await this.#link.change(publisher, signal))
   }
 
   /** Deletes the content, whatever it is. Subscribers see a version with no root. */
-  async clear({ signal }: Abortable = {}): Promise<void> {
+  async clear({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
     await this.#link.change('empty', signal)
   }
 }

@@ -7,13 +7,14 @@ import type { Outbox } from '../outbox.ts'
 import { listNames } from '../paging.ts'
 import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
-import { ShareKindApi } from '../shares/share-kind.ts'
+import { ShareCollection } from '../shares/share-kind.ts'
 import type { SpaceOptions } from '../spaces/spaces.ts'
 import { Topic } from '../topics/topics.ts'
 import { Channel } from './channel.ts'
 import { ChannelLink, type ChannelPlace } from './channel-link.ts'
 import { ChunkHolds } from './holds.ts'
 
+/** Who may use a channel. */
 export type ChannelOptions = SpaceOptions
 
 /** One object for each channel that a client uses, whether it is named or lies in a space. */
@@ -78,9 +79,10 @@ export class OpenChannels {
 }
 
 /** Named channels. `scores` is this account's own, and `alice/scores` is Alice's. */
-export class Channels extends ShareKindApi {
+export class Channels extends ShareCollection {
   readonly #open: OpenChannels
 
+  /** @internal */
   constructor(session: Session, open: OpenChannels) {
     super(session, 'channel')
     this.#open = open

@@ -16,6 +16,7 @@ import {
   pinOf,
 } from './contact-log.ts'
 
+/** Who holds a name now, and how that compares with what this account has seen. */
 export interface Contact {
   entry: EntryInfo
   /** `changed`: the name has passed to someone else, and nothing is sent until that is accepted. */
@@ -26,6 +27,7 @@ export interface Contact {
 export class Contacts {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

@@ -11,6 +11,7 @@ export interface Stamped {
   stamp: number
 }
 
+/** A group's members, owners or friends. */
 export interface GroupList {
   active: Stamped[]
   /** Recent removals. Old ones are purged. */

@@ -13,6 +13,7 @@ import { existing } from './names.ts'
 /** The attribute in which a service's member says where it can be reached. */
 export const CONNECT_SITE = 'connect-site'
 
+/** The lists that a new group starts with. */
 export interface GroupOptions {
   members?: readonly string[]
   /** They may change anything. Default: this account. With none, the domain's owners stand in. */
@@ -25,6 +26,7 @@ export interface GroupOptions {
 export class Groups {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

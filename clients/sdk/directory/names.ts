@@ -15,6 +15,7 @@ import { type EntryInfo, infoOf } from './entry-info.ts'
 export class Names {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

@@ -1,17 +1,14 @@
 import { Bell } from '#shared/bell'
 import { checkLimit } from '#shared/limits'
 import { type Publisher, untilAnswered } from '../channels/change.ts'
-import type { Abortable } from '../channels/channel.ts'
 import type { ChannelLink } from '../channels/channel-link.ts'
 import type { ChunkId, ChunkSource } from '../channels/chunks.ts'
 import { abortable } from '../waiting.ts'
+import type { WriteResult } from '../write-result.ts'
 import { checkJson, type Json, keysOf, type Path, sizeOf } from './json.ts'
 import { editor, loadValues } from './late.ts'
 import type { Edit } from './values.ts'
 import type { ChannelName, WaitingEdits } from './waiting-edits.ts'
-
-/** `stored`: a majority of replicas has it. `waiting`: it is safe in this device's outbox. */
-export type EditResult = 'stored' | 'waiting'
 
 /**
  * A JSON value on a channel, which several devices read and change by path. Every change is atomic,
@@ -24,6 +21,7 @@ export class SharedDocument {
   /** Each watch's way to start sending waiting edits. */
   readonly #senders = new Set<() => void>()
 
+  /** @internal */
   constructor(name: ChannelName, link: ChannelLink, waiting: WaitingEdits) {
     this.#name = name
     this.#link = link
@@ -31,7 +29,7 @@ export class SharedDocument {
   }
 
   /** `undefined` if there is nothing at `path`. This device's earlier edits go first. */
-  async get(path: Path = '', { signal }: Abortable = {}): Promise<Json | undefined> {
+  async get(path: Path = '', { signal }: { signal?: AbortSignal } = {}): Promise<Json | undefined> {
     const keys = keysOf(path)
     const read = async (): Promise<Json | undefined> => {
       await this.#link.turns.take(() => this.#sendWaiting())
@@ -41,17 +39,17 @@ export class SharedDocument {
   }
 
   /** Objects are made on the way as needed. In an array, `-` appends. */
-  async set(path: Path, value: Json): Promise<EditResult> {
+  async set(path: Path, value: Json): Promise<WriteResult> {
     return this.#edit([editOf(keysOf(path), value)])
   }
 
   /** Later elements of an array move up. */
-  async remove(path: Path): Promise<EditResult> {
+  async remove(path: Path): Promise<WriteResult> {
     return this.#edit([{ keys: keysOf(path) }])
   }
 
   /** Sets several members of the object at `path` at once, and removes those given as `undefined`. */
-  async update(path: Path, members: Record<string, Json | undefined>): Promise<EditResult> {
+  async update(path: Path, members: Record<string, Json | undefined>): Promise<WriteResult> {
     const above = keysOf(path)
     const edits = Object.entries(members).map(([key, value]): Edit => {
       const keys = keysOf([...above, key])
@@ -67,7 +65,7 @@ export class SharedDocument {
   async transaction<T extends Json = Json>(
     path: Path,
     change: (current: T | undefined) => T | undefined,
-    { signal }: Abortable = {},
+    { signal }: { signal?: AbortSignal } = {},
   ): Promise<T | undefined> {
     const keys = keysOf(path)
     let result: T | undefined
@@ -83,7 +81,10 @@ export class SharedDocument {
    * Yields the value at `path` now, and whenever it has changed. A slow reader gets only the newest.
    * Meanwhile, this device's waiting edits are sent as soon as the ring can be reached.
    */
-  async *watch(path: Path = '', { signal }: Abortable = {}): AsyncGenerator<Json | undefined> {
+  async *watch(
+    path: Path = '',
+    { signal }: { signal?: AbortSignal } = {},
+  ): AsyncGenerator<Json | undefined> {
     const keys = keysOf(path)
     let shown: string | undefined
     const changes = this.#link.follow(async ({ root }, { chunks }) => {
@@ -122,7 +123,7 @@ export class SharedDocument {
     return stop
   }
 
-  async #edit(edits: Edit[]): Promise<EditResult> {
+  async #edit(edits: Edit[]): Promise<WriteResult> {
     if (await this.#link.turns.take(() => this.#waiting.makeOrAdd(this.#name, edits)))
       return 'stored'
     for (const wake of this.#senders) wake()

@@ -3,6 +3,7 @@ import { toUtf8 } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
 import { checkLimit, limitError, limits } from '#shared/limits'
 
+/** What a shared document can hold. */
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json }
 
 /** A JSON Pointer such as `/users/0/name`, or its keys as they are. The empty one is the whole. */

@@ -11,13 +11,15 @@ import type { Session } from '../session.ts'
 import { grantLog, type Issued, revokeGrant } from './grant-log.ts'
 import { signGrant } from './guest.ts'
 
+/** Something that a grant can allow. */
 export type GuestOperation = Exclude<Operation, 'link'>
 
 const Operations = v.pipe(
-  v.array(v.picklist(Operation.options.filter((it) => it !== 'link'))),
+  v.array(v.picklist(Operation.options.filter(isForGuests))),
   v.minLength(1),
 )
 
+/** What a guest may do, where, and for how long. */
 export interface GrantOptions {
   operations: GuestOperation[]
   /** The start of the names that it covers: `jobs-` for this account's own, or `alice/jobs-`. */
@@ -29,8 +31,13 @@ export interface GrantOptions {
   title?: string
 }
 
-export interface GrantInfo
-  extends Pick<Grant, 'id' | 'prefix' | 'operations' | 'expires' | 'quota'> {
+/** A grant that this account has given. */
+export interface GrantInfo {
+  id: string
+  prefix: string
+  operations: GuestOperation[]
+  expires: number
+  quota: Quota
   title: string
 }
 
@@ -38,6 +45,7 @@ export interface GrantInfo
 export class Grants {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }
@@ -107,5 +115,9 @@ export class Grants {
 
 function infoOf({ grant, title }: Issued): GrantInfo {
   const { id, prefix, operations, expires, quota } = readGrant(grant)
-  return { id, prefix, operations, expires, quota, title }
+  return { id, prefix, operations: operations.filter(isForGuests), expires, quota, title }
+}
+
+function isForGuests(operation: Operation): operation is GuestOperation {
+  return operation !== 'link'
 }

@@ -26,6 +26,7 @@ const phrases = () => import('./phrase.ts')
 const NEXT_PHRASE_KEY = 'next-phrase'
 const NextPhrase = v.object({ salt: Key })
 
+/** One of the account's devices. */
 export interface DeviceInfo {
   /** The start of its public key. */
   id: string
@@ -34,6 +35,7 @@ export interface DeviceInfo {
   current: boolean
 }
 
+/** A link that waits for the new device to use its code. */
 export interface PendingLink {
   /** For the new device. It works once, while this one waits. */
   code: string
@@ -48,6 +50,7 @@ export class Devices {
   readonly #outbox: Outbox
   readonly #resignLater: () => Promise<void>
 
+  /** @internal */
   constructor(session: Session, outbox: Outbox) {
     this.#session = session
     this.#outbox = outbox

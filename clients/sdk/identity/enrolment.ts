@@ -62,6 +62,7 @@ export async function moveRing(storage: Storage, url: string): Promise<void> {
   })
 }
 
+/** The account that `join` made. */
 export interface Joined {
   name: string
   /** The only way back in once every device is lost. It is not kept, so show it now. */

@@ -16,6 +16,7 @@ import type { Session } from '../session.ts'
 import type { Voice } from '../transport.ts'
 import { formatCode, type InviteCode } from './invite-code.ts'
 
+/** For `ringpost.invite`. */
 export interface InviteOptions {
   /** How long the code works, in milliseconds. Default 7 days. */
   validFor?: number

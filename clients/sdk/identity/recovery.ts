@@ -20,6 +20,7 @@ import { type Rotation, rotation, unlock } from './user-keys.ts'
 /** How many holders of one name the phrase is tried against. */
 const MAX_GENERATION = 16
 
+/** Which account to recover, and where. */
 export interface RecoveryOptions extends ClientOptions {
   /** The ring's address. */
   url: string

@@ -4,6 +4,7 @@ import { addressOf, type Locator } from '#shared/head'
 import { checkLimit, SECOND } from '#shared/limits'
 import { type Signal, SUBSCRIPTION_MS } from '#shared/live'
 import type { Connection } from '../connection.ts'
+import type { ClientOptions } from '../session.ts'
 import { refusalError } from '../transport.ts'
 import { abortable, backOff, sleep } from '../waiting.ts'
 import type { Link } from './link.ts'
@@ -16,11 +17,6 @@ const STEADY_AFTER_MS = 10 * SECOND
 const RESUBSCRIBE_WITHIN_MS = 3 * SECOND
 /** For a follower that falls further behind than this, one read is the quicker way. */
 const EVENTS_KEPT = 64
-
-export interface LiveOptions {
-  /** Replaces `new WebSocket(url, protocols)`. With `false`, the client only polls. */
-  openSocket?: OpenSocket | false
-}
 
 export interface Watcher {
   /** The subscription stands, and something may have changed: read again. */
@@ -51,7 +47,9 @@ export class Live {
 
   constructor(
     connection: Connection,
-    { openSocket = (url, protocols) => new WebSocket(url, protocols) }: LiveOptions,
+    {
+      openSocket = (url, protocols) => new WebSocket(url, protocols),
+    }: Pick<ClientOptions, 'openSocket'>,
   ) {
     this.#connection = connection
     this.#openSocket = openSocket

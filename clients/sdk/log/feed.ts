@@ -37,6 +37,7 @@ export class Feed<Record> {
   readonly #entries: FeedEntries<Record>
   readonly #turns = new Turns()
 
+  /** @internal */
   constructor(session: Session, locator: Locator, access: LogAccess, schema: Schema<Record>) {
     this.#session = session
     this.#locator = locator

@@ -25,6 +25,7 @@ const CACHED = { maxAge: Number.POSITIVE_INFINITY }
 /** Lists in two organisations may name each other's, and each hop costs requests. */
 const MAX_HOPS = 8
 
+/** The accounts that some addresses come to. The value is its schema, for a job's payload. */
 export const Audience = v.object({
   /** Each once, however many lists lead to it. */
   accounts: v.array(Account),

@@ -30,6 +30,7 @@ export const Failure = v.object({
 })
 export type Failure = v.InferOutput<typeof Failure>
 
+/** A failure in words, for the sender. */
 export function explainFailure({ address, cause, list, detail }: Failure): string {
   if (list) return `${nameOf(list)} lists ${address}, whose account has been deleted`
   return {

@@ -20,7 +20,8 @@ import type { RingAccess } from '../peers/rings.ts'
 import type { Session } from '../session.ts'
 import { Reference } from '../store/chunks.ts'
 
-export const Message = v.object({
+/** What the sender of a notice signs for every recipient. */
+export const NoticeMessage = v.object({
   /** What the sender means the recipient to see as the list of recipients. */
   recipients: limited(v.array(limited(v.string(), 'nameLength')), 'recipients'),
   time: Time,
@@ -30,9 +31,9 @@ export const Message = v.object({
   /** Stored data that the notice holds until it is taken. */
   references: v.array(Reference),
 })
-export type Message = v.InferOutput<typeof Message>
+export type NoticeMessage = v.InferOutput<typeof NoticeMessage>
 
-const NoticeBody = v.object({ ...Message.entries, by: Author, to: Account })
+const NoticeBody = v.object({ ...NoticeMessage.entries, by: Author, to: Account })
 const Envelope = v.object({ key: Count, sealed: Bytes })
 
 /**
@@ -41,7 +42,8 @@ const Envelope = v.object({ key: Count, sealed: Bytes })
  */
 export type Caution = 'new-holder' | 'removed-device'
 
-export interface Notice extends Message {
+/** A notice that has arrived, decrypted and verified. */
+export interface Notice extends NoticeMessage {
   /** The same on every device and for every copy, and different for every other notice. */
   id: string
   /** The verified account of the sender. */
@@ -50,6 +52,7 @@ export interface Notice extends Message {
   role: Role
   /** Whether the sender is in a peer's ring, where its role was given too. */
   fromPeer: boolean
+  /** @internal */
   by: Author
   /** When it reached the inbox. Unlike `time`, the edge checked this against its clock. */
   arrived: number
@@ -63,7 +66,7 @@ export function inboxOf(account: string): Locator {
 export async function sealNotice(
   session: Session,
   kind: string,
-  message: Message,
+  message: NoticeMessage,
   to: Person,
   { authority, connection }: RingAccess = session,
 ): Promise<Signed> {

@@ -15,6 +15,7 @@ const intaking = () => import('./intake.ts')
 export class Inbox {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

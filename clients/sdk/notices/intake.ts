@@ -37,6 +37,7 @@ export const NOT_THE_NOTICE = [
   'quota_exceeded',
 ] as const
 
+/** How notices of one kind become the records of a log. */
 export interface Intake<State, Record> {
   /** The log remembers each notice's id, so always take a kind into the same one. */
   into: Log<State, Record>
@@ -49,6 +50,7 @@ export interface Intake<State, Record> {
   onBehalfOf?(notice: Omit<Notice, 'cautions'>): string[]
 }
 
+/** What became of the notices that were waiting. */
 export interface Taken {
   taken: number
   /** Repeats of notices that the account has taken before. They are dropped. */

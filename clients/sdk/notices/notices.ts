@@ -19,10 +19,11 @@ import type { Reference } from '../store/chunks.ts'
 import type { Holding } from '../store/store.ts'
 import { Audience, addressFrom, expand } from './audience.ts'
 import { explainFailure, type Failure, keptIn, lossOf, peersAway, refusalOf } from './failure.ts'
-import { Message } from './format.ts'
+import { NoticeMessage } from './format.ts'
 import { type Opening, openingOf } from './opening.ts'
 import { type Pushed, pushNotice } from './push.ts'
 
+/** A notice to send. Its content is whatever CBOR holds: JSON's types, and bytes. */
 export interface NewNotice {
   /** Which application it is for. The edge can see this. */
   kind: string
@@ -42,12 +43,12 @@ export const Addressing = v.object({
 export type Addressing = v.InferOutput<typeof Addressing>
 
 /** What identifies a notice's holds. */
-type Held = Pick<Message, 'postmark' | 'references'>
+export type NoticeHolds = Pick<NoticeMessage, 'postmark' | 'references'>
 
 const Queued = v.object({
   kind: Tag,
   addressing: Addressing,
-  ...v.pick(Message, ['content', 'references']).entries,
+  ...v.pick(NoticeMessage, ['content', 'references']).entries,
 })
 type Queued = v.InferOutput<typeof Queued>
 
@@ -59,6 +60,7 @@ export class Notices {
   readonly #session: Session
   readonly #jobs: JobType<Queued>
 
+  /** @internal */
   constructor(session: Session, outbox: Outbox) {
     this.#session = session
     this.#jobs = outbox.define('notice', Queued, (queued, job) => this.#run(queued, job))
@@ -136,7 +138,7 @@ export class Notices {
   }
 
   /** Take these before pushing. They keep the notice's data, at this account's cost. */
-  holdings({ references, postmark }: Held, accounts: readonly string[]): Holding[] {
+  holdings({ references, postmark }: NoticeHolds, accounts: readonly string[]): Holding[] {
     return accounts.map((recipient) => ({ references, hold: postmark, recipient }))
   }
 
@@ -146,7 +148,7 @@ export class Notices {
   }
 
   /** Yields as it goes. Safe to repeat: a recipient takes each postmark once. */
-  push(kind: string, message: Message, accounts: readonly string[]): AsyncGenerator<Pushed> {
+  push(kind: string, message: NoticeMessage, accounts: readonly string[]): AsyncGenerator<Pushed> {
     return pushNotice(this.#session, kind, message, accounts)
   }
 
@@ -154,7 +156,7 @@ export class Notices {
    * Releases the holds of those among `failures` whose accounts are gone. The rest keep theirs,
    * since a release is final and a repeat of the push may yet reach them.
    */
-  releaseForDeleted(message: Held, failures: readonly Failure[]): Promise<void> {
+  releaseForDeleted(message: NoticeHolds, failures: readonly Failure[]): Promise<void> {
     const gone = failures
       .filter(({ cause }) => cause === 'deleted' || cause === 'reissued')
       .flatMap(({ account }) => account ?? [])
@@ -162,7 +164,7 @@ export class Notices {
   }
 
   /** The accounts that have yet to take a notice which refers to data, on the edge's word. */
-  async untaken({ references, postmark: reference }: Held): Promise<string[]> {
+  async untaken({ references, postmark: reference }: NoticeHolds): Promise<string[]> {
     const { connection, identity } = this.#session
     const handle = references.flatMap(({ chunks }) => chunks)[0]?.handle
     if (!handle) throw new RingpostError('malformed', 'A notice with no data leaves no trace')

@@ -12,6 +12,7 @@ import { whyMissing } from './outside.ts'
 
 const NOW = { maxAge: 0 }
 
+/** Whom mail from outside reaches through one of the organisation's names. */
 export interface Opening {
   name: string
   accounts: string[]

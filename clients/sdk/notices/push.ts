@@ -11,7 +11,7 @@ import { isPeerFault } from '../peers/visit.ts'
 import type { Session } from '../session.ts'
 import { refusalError } from '../transport.ts'
 import { type Failure, lossOf, refusalAt } from './failure.ts'
-import { inboxOf, type Message, sealNotice } from './format.ts'
+import { inboxOf, type NoticeMessage, sealNotice } from './format.ts'
 
 const BYTES_PER_PUSH = 4 * limits.batchBytes
 
@@ -25,7 +25,7 @@ export interface Pushed {
 export async function* pushNotice(
   session: Session,
   kind: string,
-  message: Message,
+  message: NoticeMessage,
   accounts: readonly string[],
 ): AsyncGenerator<Pushed> {
   let delay: RingpostError | undefined
@@ -45,7 +45,7 @@ async function pushGroup(
   session: Session,
   ring: RingAccess,
   kind: string,
-  message: Message,
+  message: NoticeMessage,
   accounts: string[],
 ): Promise<Pushed & { error?: RingpostError }> {
   const result: Pushed & { error?: RingpostError } = { reached: [], failures: [] }
@@ -92,7 +92,7 @@ async function* pushTo(
   session: Session,
   ring: RingAccess,
   kind: string,
-  message: Message,
+  message: NoticeMessage,
   people: Person[],
 ): AsyncGenerator<[Person, Refusal | null]> {
   const batches = await Promise.all(

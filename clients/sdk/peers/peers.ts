@@ -13,10 +13,15 @@ import type { NetworkOptions } from '../transport.ts'
 
 const DEADLINE_MS = 20 * SECOND
 
-export interface PeerInfo extends PeerRing {
+/** Another organisation's ring, as the admin pinned it. */
+export interface PeerInfo {
   domain: string
+  url: string
+  /** Its authority's public key. */
+  authority: string
 }
 
+/** For `peers.add`. */
 export interface PinOptions {
   /** Where to ask for the ring's details. Default: `https://DOMAIN`. */
   url?: string
@@ -29,6 +34,7 @@ export class Peers {
   readonly #session: Session
   readonly #options: NetworkOptions
 
+  /** @internal */
   constructor(session: Session, options: NetworkOptions) {
     this.#session = session
     this.#options = options

@@ -12,6 +12,7 @@ import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
 import { Reference } from '../store/chunks.ts'
 
+/** Why an entry was given up on. */
 export const DeadLetter = v.object({
   reason: v.string(),
   attempts: Count,

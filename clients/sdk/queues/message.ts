@@ -40,6 +40,7 @@ export class QueueMessage<T = unknown> implements QueueEntry<T> {
   readonly #parts: MessageParts
   #settling: Promise<void> | undefined
 
+  /** @internal */
   constructor({ id, value, sender, guest, time, deadLetter }: QueueEntry<T>, parts: MessageParts) {
     this.id = id
     this.value = value

@@ -3,6 +3,7 @@ import { hasCode, isTransient } from '#shared/errors'
 import { limits } from '#shared/limits'
 import type { Session } from '../session.ts'
 import type { ShareName } from '../shares/shares.ts'
+import type { WriteResult } from '../write-result.ts'
 import type { Backlog } from './backlog.ts'
 import { Coalescer, fulfilled, rejected } from './coalescer.ts'
 import {
@@ -16,10 +17,7 @@ import {
   weightOf,
 } from './drafts.ts'
 
-/** `stored`: a majority of replicas has it. `waiting`: it is safe in this device's outbox. */
-export type PushResult = 'stored' | 'waiting'
-
-type Results = PromiseSettledResult<PushResult>[]
+type Results = PromiseSettledResult<WriteResult>[]
 
 const BYTES_PER_REQUEST = 4 * limits.batchBytes
 const ENTRIES_PER_REQUEST = 16 * limits.entriesPerBatch
@@ -35,7 +33,7 @@ export class Producer {
   readonly #name: ShareName
   readonly #backlog: Backlog
   readonly #drafter = new Drafter()
-  readonly #rounds = new Coalescer<Pushed, Promise<PushResult>>(
+  readonly #rounds = new Coalescer<Pushed, Promise<WriteResult>>(
     (pushes) => this.#launch(pushes),
     (pushes) => this.#roundSize(pushes),
   )
@@ -50,7 +48,7 @@ export class Producer {
     this.#backlog = backlog
   }
 
-  async push(push: Pushed): Promise<PushResult> {
+  async push(push: Pushed): Promise<WriteResult> {
     return this.#rounds.add(push)
   }
 
@@ -62,7 +60,7 @@ export class Producer {
   }
 
   /** Resolves once the next round may be gathered, which for a large one is before it is answered. */
-  async #launch(pushes: Pushed[]): Promise<PromiseSettledResult<Promise<PushResult>>[]> {
+  async #launch(pushes: Pushed[]): Promise<PromiseSettledResult<Promise<WriteResult>>[]> {
     let drafts = this.#draft(pushes)
     if (this.#sending) {
       // Whatever fails here fails again, and is dealt with, when the round's turn comes.
@@ -122,7 +120,7 @@ export class Producer {
       refusals = await sendDrafts(session, drafts)
     }
     const results = zip(drafts, refusals).flatMap(([{ entries }, refusal]) =>
-      entries.map(() => (refusal ? rejected(refusal) : fulfilled<PushResult>('stored'))),
+      entries.map(() => (refusal ? rejected(refusal) : fulfilled<WriteResult>('stored'))),
     )
     return this.#fillUp(pushes, results)
   }

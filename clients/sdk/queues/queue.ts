@@ -5,10 +5,10 @@ import { SECOND } from '#shared/limits'
 import { Count, parse, upTo } from '#shared/schema'
 import { eachPage } from '../paging.ts'
 import { abortable } from '../waiting.ts'
+import type { WriteResult } from '../write-result.ts'
 import { Consumer, type ConsumerParts } from './consumer.ts'
 import type { Pushed } from './drafts.ts'
 import { encodeValue, leaseLength, type QueueEntry, type QueueMessage } from './message.ts'
-import type { PushResult } from './producer.ts'
 import { Requests } from './requests.ts'
 import { streamOf } from './stream.ts'
 import { WaitingPop } from './waiting-pop.ts'
@@ -19,6 +19,7 @@ const DEFAULT_PREFETCH = 256
 const PopCount = upTo('entriesPerPop', 1)
 const Delay = upTo('delayMs')
 
+/** For `queue.push` and `queue.request`. */
 export interface PushOptions {
   /** Milliseconds before it can be popped. */
   delay?: number
@@ -28,6 +29,7 @@ export interface PushOptions {
   signal?: AbortSignal
 }
 
+/** For `queue.pop` and `queue.consume`. */
 export interface PopOptions {
   /** Milliseconds for which nobody else gets the entries. Default 30 s. */
   lease?: number
@@ -48,6 +50,7 @@ export class Queue<T = unknown> {
   readonly #lines: Map<string, Queue>
   #requests: Requests | undefined
 
+  /** @internal */
   constructor(parts: ConsumerParts, tag = '', lines = new Map<string, Queue>()) {
     this.name = parts.name.text
     this.#parts = parts
@@ -73,7 +76,7 @@ export class Queue<T = unknown> {
   }
 
   /** Concurrent pushes share batches and requests by themselves, and keep the order of the calls. */
-  async push(value: T, options: PushOptions = {}): Promise<PushResult> {
+  async push(value: T, options: PushOptions = {}): Promise<WriteResult> {
     return abortable(this.#parts.producer.push(this.#pushed(value, options)), options.signal)
   }
 

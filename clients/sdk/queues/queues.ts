@@ -3,13 +3,14 @@ import type { SharePolicy } from '#shared/share'
 import type { Outbox } from '../outbox.ts'
 import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
-import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
+import { ShareCollection, type ShareOptions } from '../shares/share-kind.ts'
 import { Backlog } from './backlog.ts'
 import { Producer } from './producer.ts'
 import { Queue } from './queue.ts'
 import { purgeQueue } from './remains.ts'
 
-export interface QueueOptions extends AccessOptions {
+/** Who may use a queue, and its bounds. */
+export interface QueueOptions extends ShareOptions {
   /** People and groups, besides the owner. All of them are given the queue's key. */
   pushers?: string[]
   poppers?: string[]
@@ -20,10 +21,11 @@ export interface QueueOptions extends AccessOptions {
 }
 
 /** Named queues. `jobs` is this account's own, and `alice/jobs` is Alice's. */
-export class Queues extends ShareKindApi {
+export class Queues extends ShareCollection {
   readonly #backlog: Backlog
   readonly #open = new Map<string, Queue>()
 
+  /** @internal */
   constructor(session: Session, outbox: Outbox) {
     super(session, 'queue')
     this.#backlog = new Backlog(session, outbox)
@@ -76,6 +78,7 @@ export class Queues extends ShareKindApi {
     return (await this.session.connection.call('ring/nodes', {})).nodes
   }
 
+  /** @internal */
   protected override clear(share: Share, deleted: SharePolicy): Promise<void> {
     return purgeQueue(this.session, share, share.within(deleted))
   }
@@ -85,6 +88,6 @@ function accessIn({
   pushers,
   poppers,
   quota,
-}: QueueOptions): AccessOptions & { readers?: string[]; writers?: string[] } {
+}: QueueOptions): ShareOptions & { readers?: string[]; writers?: string[] } {
   return { readers: poppers, writers: pushers, quota }
 }

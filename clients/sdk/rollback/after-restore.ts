@@ -14,11 +14,13 @@ export interface AfterRestore<State, Record> {
 /** Asked again after each write, until it returns nothing. A record's `id` is as in `appendOnce`. */
 export type Mending<State, Record> = (now: LogView<State>) => { id?: string; record: Record }[]
 
+/** A log as the restored ring has it. */
 export interface LogView<State> {
   readonly state: State
   has(id: string): boolean
 }
 
+/** What this device knew of a log before a restore took it back. */
 export interface Loss<State> {
   generation: number
   /** This device's, to tell its own records from other writers'. A guest has none. */

@@ -5,13 +5,14 @@ import type { Devices } from '../identity/devices.ts'
 import type { Session } from '../session.ts'
 import { type Choice, GENERATIONS_PREFIX, Met } from './generations.ts'
 
+/** The ring's last restore, and what this device has done about it. */
 export interface RollbackStatus {
   generation: number
   restoredAt: number
   /** The ring lacks what was written between this and `restoredAt`. */
   backupTime: number
   /** Null while reading anything that was rolled back fails with `restored`. */
-  choice: Choice | null
+  choice: 'put-back' | 'accept' | null
   /** The people, groups and shares whose newer changes the ring would not take back. */
   unmended: string[]
 }
@@ -24,6 +25,7 @@ export class Rollback {
   readonly #session: Session
   readonly #devices: Devices
 
+  /** @internal */
   constructor(session: Session, devices: Devices) {
     this.#session = session
     this.#devices = devices

@@ -6,19 +6,22 @@ import type { Session } from '../session.ts'
 import type { Share, Terms } from './share.ts'
 import type { ShareName } from './shares.ts'
 
-export interface AccessOptions {
+/** The settings that every queue, topic, space and channel has. */
+export interface ShareOptions {
   quota?: Partial<Quota>
 }
 
 /** Terms as people give them: with names for accounts, and whatever is left out unchanged. */
-type Given = AccessOptions & { readers?: string[]; writers?: string[] }
+type Given = ShareOptions & { readers?: string[]; writers?: string[] }
 type Extra = (terms: Partial<Terms>) => Pick<Terms, 'queue' | 'spread'>
 
-/** What queues, topics and spaces have in common. */
-export abstract class ShareKindApi {
+/** What `queues`, `topics`, `spaces` and `channels` have in common. */
+export abstract class ShareCollection {
+  /** @internal */
   protected readonly session: Session
   readonly #kind: ShareKind
 
+  /** @internal */
   constructor(session: Session, kind: ShareKind) {
     this.session = session
     this.#kind = kind
@@ -44,10 +47,12 @@ export abstract class ShareKindApi {
     await (await this.#share(name)).reseal()
   }
 
+  /** @internal */
   protected nameOf(typed: string): ShareName {
     return this.session.shares.nameOf(this.#kind, typed)
   }
 
+  /** @internal */
   protected async createShare(name: string, given: Given, extra?: Extra): Promise<void> {
     const share = await this.#share(name)
     const change = await this.#changeFor(given, extra)
@@ -56,17 +61,18 @@ export abstract class ShareKindApi {
     )
   }
 
+  /** @internal */
   protected async configureShare(name: string, given: Given, extra?: Extra): Promise<void> {
     await (await this.#share(name)).update(await this.#changeFor(given, extra))
   }
 
-  /** With names for accounts. */
+  /** @internal With names for accounts. */
   protected async termsOf(name: string): Promise<Terms> {
     const policy = await (await this.#share(name)).policy(0)
     return { ...policy, readers: policy.readers.map(nameOf), writers: policy.writers.map(nameOf) }
   }
 
-  /** Drops what a deleted one leaves behind. */
+  /** @internal Drops what a deleted one leaves behind. */
   protected async clear(_share: Share, _deleted: SharePolicy): Promise<void> {}
 
   async #changeFor(given: Given, extra?: Extra): Promise<(terms: Terms) => Terms> {

@@ -5,8 +5,6 @@ import type { Deposit } from '../store/blocks.ts'
 import type { Data, Reference } from '../store/chunks.ts'
 import { encryptData, type Holding, type PutOptions, type Stored } from '../store/store.ts'
 
-type Held = Pick<Holding, 'references' | 'hold'>
-
 /**
  * Data that a space holds: it counts against the space's quota and stays when its writer leaves. It
  * is encrypted under random keys, so only those who are told its reference can read it, which they
@@ -16,6 +14,7 @@ export class SpaceStore {
   readonly #session: Session
   readonly #share: () => Promise<Share>
 
+  /** @internal */
   constructor(session: Session, share: () => Promise<Share>) {
     this.#session = session
     this.#share = share
@@ -33,7 +32,7 @@ export class SpaceStore {
   }
 
   /** For good: a hold that has been released keeps nothing that is stored under it later. */
-  async release(held: readonly Held[]): Promise<void> {
+  async release(held: readonly Pick<Holding, 'references' | 'hold'>[]): Promise<void> {
     const holder = await this.#holder()
     await this.#session.store.release(held.map((it) => ({ ...it, ...holder })))
   }

@@ -11,14 +11,15 @@ import { Log } from '../log/log.ts'
 import type { LogType } from '../log/projection.ts'
 import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
-import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
+import { ShareCollection, type ShareOptions } from '../shares/share-kind.ts'
 import type { ShareName } from '../shares/shares.ts'
 import { Topic } from '../topics/topics.ts'
 import { placeOfLog, sharedSpaces } from './known-logs.ts'
 import { nudge, watchNames } from './nudges.ts'
 import { SpaceStore } from './space-store.ts'
 
-export interface SpaceOptions extends AccessOptions {
+/** Who may use a space. */
+export interface SpaceOptions extends ShareOptions {
   /** People and groups, besides the owner. Writers can read too. */
   readers?: string[]
   writers?: string[]
@@ -34,6 +35,7 @@ export class Space {
   /** Logs and feeds, by label. */
   readonly #logs = new Map<string, unknown>()
 
+  /** @internal */
   constructor(session: Session, name: ShareName, channels: OpenChannels) {
     this.name = name.text
     this.#session = session
@@ -87,10 +89,11 @@ export class Space {
 }
 
 /** Named spaces. `team` is this account's own, and `alice/team` is Alice's. */
-export class Spaces extends ShareKindApi {
+export class Spaces extends ShareCollection {
   readonly #open = new Map<string, Space>()
   readonly #channels: OpenChannels
 
+  /** @internal */
   constructor(session: Session, channels: OpenChannels) {
     super(session, 'space')
     this.#channels = channels
@@ -193,6 +196,7 @@ export class Spaces extends ShareKindApi {
     return unique([share.locator.owner, ...writers, ...readers])
   }
 
+  /** @internal */
   protected override async clear(share: Share, deleted: SharePolicy): Promise<void> {
     const space = share.within(deleted)
     while ((await this.session.connection.call('blocks/purge', { space })).more);

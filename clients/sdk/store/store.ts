@@ -20,6 +20,7 @@ const CHUNKS_PER_READ = 4
 /** Small data is encrypted without a pause, in which no request under way would get anywhere. */
 const UPLOADS_PER_TURN = 32
 
+/** For `store.put`. */
 export interface PutOptions {
   /**
    * Use a random key. Otherwise equal data of 16 KiB or more is stored once for the organisation,
@@ -31,6 +32,7 @@ export interface PutOptions {
   signal?: AbortSignal
 }
 
+/** One piece of data for `store.putAll`, and the hold to keep it under. */
 export interface Upload {
   data: Data
   hold: string
@@ -63,6 +65,7 @@ export class Store {
   readonly #note: ((deposits: Deposit[]) => Promise<void>) | undefined
   #chunkCache: ChunkCache | undefined
 
+  /** @internal */
   constructor(session: Session, note?: (deposits: Deposit[]) => Promise<void>) {
     this.#session = session
     this.#note = note
@@ -71,17 +74,14 @@ export class Store {
   /** Streams `data` into the ring. Resolves once a majority of replicas has all of it. */
   async put(data: Data, options: PutOptions = {}): Promise<Stored> {
     const { hold = randomId() } = options
-    const [reference] = await this.putAll(
-      [{ data, hold, private: options.private }],
-      options.signal,
-    )
+    const [reference] = await this.putAll([{ data, hold, private: options.private }], options)
     return { reference: reference as Reference, hold }
   }
 
   /** Stores many pieces of data, sharing requests among them. They may still be in the making. */
   async putAll(
     items: Iterable<Upload> | AsyncIterable<Upload>,
-    signal?: AbortSignal,
+    { signal }: { signal?: AbortSignal } = {},
   ): Promise<Reference[]> {
     const { identity } = this.#session
     const references: Reference[] = []
@@ -117,8 +117,8 @@ export class Store {
     }
   }
 
-  async get(reference: Reference, signal?: AbortSignal): Promise<Uint8Array> {
-    const [data] = await this.getAll([reference], signal)
+  async get(reference: Reference, options?: { signal?: AbortSignal }): Promise<Uint8Array> {
+    const [data] = await this.getAll([reference], options)
     return data as Uint8Array
   }
 
@@ -126,7 +126,10 @@ export class Store {
    * Reads many pieces of data whole, sharing requests among them. What was read lately comes from
    * this device's cache, and so needs no ring.
    */
-  async getAll(references: readonly Reference[], signal?: AbortSignal): Promise<Uint8Array[]> {
+  async getAll(
+    references: readonly Reference[],
+    { signal }: { signal?: AbortSignal } = {},
+  ): Promise<Uint8Array[]> {
     const chunks = references.map(chunksOf)
     const contents = await this.#cache.open(chunks.flat(), signal)
     return chunks.map((own) => concatBytes(own.map((chunk) => contents.get(chunk) as Uint8Array)))

@@ -18,6 +18,7 @@ import { SeenEvents } from './seen-events.ts'
 /** For a reader that falls further behind than this, the oldest events are dropped. */
 const BACKLOG = 4096
 
+/** An event, decrypted and verified. */
 export interface TopicEvent<T = unknown> extends Sender {
   value: T
   /** The publisher's device, by its key. */

@@ -36,6 +36,7 @@ const Beat = v.variant('type', [
 ])
 type Beat = v.InferOutput<typeof Beat>
 
+/** Someone has come online, changed their status, or gone. */
 export interface PresenceChange {
   name: string
   /** Null while none of the account's devices is online. */
@@ -46,6 +47,7 @@ export interface PresenceChange {
 export class Presence {
   readonly #session: Session
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

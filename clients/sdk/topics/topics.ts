@@ -1,10 +1,11 @@
 import type { Spread } from '#shared/share'
 import type { Session } from '../session.ts'
-import { type AccessOptions, ShareKindApi } from '../shares/share-kind.ts'
+import { ShareCollection, type ShareOptions } from '../shares/share-kind.ts'
 import { abortable } from '../waiting.ts'
 import { publishEvent, type Subscription, subscribeToEvents, type TopicPlace } from './events.ts'
 
-export interface TopicOptions extends AccessOptions {
+/** Who may use a topic, and how widely its events are spread. */
+export interface TopicOptions extends ShareOptions {
   /** People and groups, besides the owner. */
   publishers?: string[]
   subscribers?: string[]
@@ -21,6 +22,7 @@ export class Topic<T = unknown> {
   readonly #session: Session
   readonly #place: () => Promise<TopicPlace>
 
+  /** @internal */
   constructor(session: Session, name: string, place: () => Promise<TopicPlace>) {
     this.name = name
     this.#session = session
@@ -41,7 +43,8 @@ export class Topic<T = unknown> {
 }
 
 /** Named topics. `news` is this account's own, and `alice/news` is Alice's. */
-export class Topics extends ShareKindApi {
+export class Topics extends ShareCollection {
+  /** @internal */
   constructor(session: Session) {
     super(session, 'topic')
   }

@@ -1,5 +1,5 @@
 /** Days are text, as `2026-03-09`. They are reckoned in UTC, where each has 24 hours. */
-import { localTime } from '#calendar'
+import { localTime } from '#calendar/internal'
 import { DAY } from '#shared/limits'
 
 const formats = {

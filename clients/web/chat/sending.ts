@@ -86,5 +86,5 @@ export async function change(address: string, message: Message, text: string | n
 }
 
 async function attachmentFrom(file: File) {
-  return { filename: file.name, type: file.type || undefined, content: await contentOf(file) }
+  return { filename: file.name, mimeType: file.type || undefined, content: await contentOf(file) }
 }

@@ -1,5 +1,6 @@
 import { signal } from '@preact/signals'
-import { type FolderInfo, Folders } from '#mail'
+import type { FolderInfo } from '#mail'
+import { Folders } from '#mail/internal'
 import { ringpost } from '../client.ts'
 import { keep, recall } from '../device/storage.ts'
 import type { IconName } from '../ui/icon.tsx'

@@ -1,4 +1,4 @@
-import type { Criterion } from '#mail'
+import type { Criterion } from '#mail/internal'
 
 export interface Query {
   criterion: Criterion

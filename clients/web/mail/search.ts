@@ -1,4 +1,4 @@
-import { FolderSearch } from '#mail'
+import { FolderSearch } from '#mail/internal'
 import { isTransient } from '#shared/errors'
 import { ringpost } from '../client.ts'
 import { allFolders } from './account.ts'

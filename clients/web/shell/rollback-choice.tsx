@@ -1,4 +1,4 @@
-import { Folders } from '#mail'
+import { Folders } from '#mail/internal'
 import { ringpost } from '../client.ts'
 import { restartTabs } from '../device/restored.ts'
 import { formatTime } from '../format.ts'

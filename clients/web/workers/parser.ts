@@ -1,6 +1,7 @@
 /** Decodes messages off the main thread, which a large one would hold up for seconds. */
 import PostalMime, { type Address } from 'postal-mime'
-import { bytesOf, type Content, type Mailbox, parseStructure, readContent } from '#mail'
+import { type Content, type Mailbox, readContent } from '#mail'
+import { bytesOf, parseStructure } from '#mail/internal'
 import { unshared } from '#shared/bytes'
 
 /** Unlike a summary's, these lists are whole. */

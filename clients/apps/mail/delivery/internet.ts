@@ -42,6 +42,7 @@ export const Verdict = v.picklist([
 ])
 export type Verdict = v.InferOutput<typeof Verdict>
 
+/** What the gateway's host found of a message's SPF, DKIM and DMARC. */
 export const Checks = v.object({ spf: Verdict, dkim: Verdict, dmarc: Verdict })
 export type Checks = v.InferOutput<typeof Checks>
 

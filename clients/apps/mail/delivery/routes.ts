@@ -8,6 +8,7 @@ import { within } from '#shared/patience'
 import { PgpKeys } from '../pgp/keys.ts'
 import { EnvelopeAddress } from './internet.ts'
 
+/** One recipient, and who can read the mail on its way there. */
 export interface Route {
   address: string
   /** `pgp`: the gateway sees the addresses only. `plain`: it and the Internet see everything. */

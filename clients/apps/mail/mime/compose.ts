@@ -12,12 +12,14 @@ import {
   textWords,
 } from './write-header.ts'
 
+/** A file to attach. Its type is `application/octet-stream` unless given. */
 export interface DraftAttachment {
   filename: string
   mimeType?: string
   content: Uint8Array
 }
 
+/** The fields from which `compose` writes a message. */
 export interface Draft {
   from: Mailbox
   to: Mailbox[]

@@ -8,6 +8,7 @@ import { withLineFeeds } from './mac-lines.ts'
 import { declaredCharset, leavesOf, type MimePart, parseStructure } from './structure.ts'
 import { partBytes } from './text.ts'
 
+/** A file in a message, decoded. */
 export interface Attachment {
   /** As the sender wrote it, so it is not safe as a path. Made up if there was none. */
   filename: string
@@ -18,6 +19,7 @@ export interface Attachment {
   content: Uint8Array
 }
 
+/** A message's bodies and files, from `readContent`. */
 export interface Content {
   text: string
   /** As the sender wrote it: not sanitized. */

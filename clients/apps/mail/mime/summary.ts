@@ -14,6 +14,7 @@ export const maxBytes = {
 } as const
 export const MAX_LIST_LENGTH = 50
 
+/** An address, and the name to show with it, which may be empty. */
 export const Mailbox = v.object({ name: text(maxBytes.name), address: text(maxBytes.address) })
 export type Mailbox = v.InferOutput<typeof Mailbox>
 

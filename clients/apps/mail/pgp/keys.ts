@@ -16,6 +16,7 @@ const PgpKey = v.object({
   time: Time,
   key: Bytes,
 })
+/** The public key to which mail for an outside address is encrypted. */
 export type PgpKey = v.InferOutput<typeof PgpKey>
 
 const KeyRecord = v.variant('type', [
@@ -39,9 +40,11 @@ const keyLog: LogType<KeyState, KeyRecord> = {
 
 /** The OpenPGP keys of people outside, one for each address. All the account's devices share them. */
 export class PgpKeys {
+  /** @internal */
   readonly log: Log<KeyState, KeyRecord>
   readonly #ringpost: Ringpost
 
+  /** @internal */
   constructor(ringpost: Ringpost) {
     this.log = ringpost.log('mail/pgp', keyLog)
     this.#ringpost = ringpost
@@ -81,7 +84,10 @@ export class PgpKeys {
     await this.log.update((state) => [{ type: 'remove', address: keyOf(state, address).address }])
   }
 
-  /** A key from newer mail replaces one from older mail, but never one that was imported. */
+  /**
+   * A key from newer mail replaces one from older mail, but never one that was imported.
+   * @internal
+   */
   async learn({ address, key: offered, time }: KeyOffer & { time: number }): Promise<void> {
     const known = (await this.log.read()).get(address)
     if (known && equalBytes(known.key, offered)) return
@@ -104,7 +110,10 @@ export class PgpKeys {
     this.#ringpost.warn(new RingpostError('identity_changed', message))
   }
 
-  /** The message as PGP/MIME. It throws unless every address has a key that can be used. */
+  /**
+   * The message as PGP/MIME. It throws unless every address has a key that can be used.
+   * @internal
+   */
   async encrypt(raw: Uint8Array, addresses: readonly string[]): Promise<Uint8Array> {
     const state = await this.log.read()
     const keys = addresses.map((address) => keyOf(state, address.toLowerCase()).key)

@@ -1,4 +1,4 @@
-import { type Criterion, type Indexed, Matcher } from '#mail'
+import { type Criterion, type Indexed, Matcher } from '#mail/internal'
 import { inBatches, uidsOf } from '../batches.ts'
 import { SearchKeys } from '../search-keys.ts'
 import type { IndexEntry } from '../store.ts'

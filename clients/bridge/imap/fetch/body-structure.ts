@@ -1,4 +1,4 @@
-import { bytesOf, type MimePart, parseParameterized } from '#mail'
+import { bytesOf, type MimePart, parseParameterized } from '#mail/internal'
 import { list, nstring, string } from '../wire/format.ts'
 import { envelopeOf } from './envelope.ts'
 import { trimmed, valuesOf } from './field.ts'

@@ -1,4 +1,4 @@
-import type { MimePart } from '#mail'
+import type { MimePart } from '#mail/internal'
 import { list, nstring } from '../wire/format.ts'
 import { parseAddresses } from './addresses.ts'
 import { valuesOf } from './field.ts'

@@ -1,4 +1,4 @@
-import { bytesOf, type MimePart } from '#mail'
+import { bytesOf, type MimePart } from '#mail/internal'
 
 const MAX_VALUE_BYTES = 256 * 1024
 

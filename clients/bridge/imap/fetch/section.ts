@@ -1,4 +1,4 @@
-import { bytesOf, type MimePart, parseStructure, toWire } from '#mail'
+import { bytesOf, type MimePart, parseStructure, toWire } from '#mail/internal'
 import { concatBytes } from '#shared/bytes'
 import { innerMessage, isMultipart } from './body-structure.ts'
 

@@ -1,4 +1,4 @@
-import type { NumberRange } from '#mail'
+import type { NumberRange } from '#mail/internal'
 import type { Scanner } from './scanner.ts'
 
 /** Ranges as they were written: in any order, either way round, and with Infinity for `*`. */
