@@ -4,6 +4,9 @@ import { Account, Domain } from '../names.ts'
 import { Bytes, Hex256, limited, matching } from '../schema.ts'
 import { route } from './route.ts'
 
+/** In place of a domain, it lists the name `registry@DOMAIN` of every domain and peer. */
+export const ALL_REGISTRIES = '*'
+
 const SignedHead = limited(Bytes, 'headBytes')
 const Frame = limited(Bytes, 'frameBytes')
 const ListedName = limited(matching(/^[a-z0-9._+@/-]*$/, 'part of a name or label'), 'nameLength')
@@ -47,9 +50,14 @@ export const headRoutes = {
     response: Written,
   }),
   'heads/list': route({
-    summary: "A page of an account's labels or a domain's names. A few may turn out not to exist.",
+    summary:
+      "A page of an account's labels, a domain's names, or with `*` all registries. A few may turn out not to exist.",
     caller: 'member',
-    request: v.object({ of: v.union([Account, Domain]), prefix: ListedName, after: ListedName }),
+    request: v.object({
+      of: v.union([Account, Domain, v.literal(ALL_REGISTRIES)]),
+      prefix: ListedName,
+      after: ListedName,
+    }),
     response: v.object({ names: v.array(ListedName), next: v.nullable(ListedName) }),
   }),
   'heads/shared': route({

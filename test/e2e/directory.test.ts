@@ -24,6 +24,7 @@ test("a domain's owners look after its names without the authority's key, and no
   await admin.names.createRegistry('Other.test', ['bob'])
   const olga = await enrol(await bob.invite('olga@other.test'))
   await olga.groups.create('ours', { members: ['olga', 'alice@example.test'] })
+  expect(await olga.names.domains()).toEqual(['example.test', 'other.test'])
   const listed = await alice.names.list({ domain: 'other.test' })
   expect(listed.map(({ name }) => name)).toEqual(
     ['olga', 'ours', 'registry'].map((it) => `${it}@other.test`),

@@ -49,6 +49,8 @@ test('a pin is the admin’s, is checked against a known authority, and is never
     url: south.url,
     authority: south.authority,
   })
+  expect(await nina.ringpost.peers.list()).toEqual([await north.admin.peers.get('south.test')])
+  expect(await nina.ringpost.names.domains()).toEqual(['north.test'])
   const refusal = (pinning) => pinning.catch(({ code }) => code)
   const { peers } = north.admin
   expect(await refusal(nina.ringpost.peers.add('stranger.test', { url: stranger.url }))).toBe(
@@ -153,6 +155,7 @@ test('mail for a peer that stays down comes back after five days', async () => {
 
 test('once a pin is removed, that ring’s members are refused', async () => {
   await north.admin.peers.remove('south.test')
+  expect(await north.admin.peers.list()).toEqual([])
   await expect(sam.mail.sendRaw(['nina@north.test'], note('no more'))).rejects.toMatchObject({
     code: 'peer_refused',
   })

@@ -18,18 +18,17 @@ import { derivedId } from '#shared/hash'
 import { addressOf, checkHeadSignature, type Head, readHead } from '#shared/head'
 import { HOUR, limits } from '#shared/limits'
 import { EMPTY_LOG, extendLog, LogShape } from '#shared/log'
-import { accountOf, domainOf } from '#shared/names'
+import { accountOf } from '#shared/names'
 import { Recent } from '#shared/recent'
 import { parse } from '#shared/schema'
 import { type Block, getBlocks, putBlocks } from '../quorum/blocks.ts'
 import { writeHead } from '../quorum/heads.ts'
-import { addMark } from '../quorum/listing.ts'
 import { barRemovedDevices } from './barred.ts'
 import type { Call } from './handler.ts'
+import { listHead } from './indexes.ts'
 import { Mentions } from './mentions.ts'
 import { entryPolicy } from './policies/entry.ts'
 import { nameBlocks } from './routes/blocks.ts'
-import { indexOf } from './routes/heads.ts'
 
 /** An entry's past as a device saw it, beside what the ring has. */
 interface Offer {
@@ -149,7 +148,7 @@ async function store(
   }
   const decided = await ring.run(async (view) => {
     await putBlocks(view, blocks, [{ hold, handles: blocks.map(({ handle }) => handle) }])
-    await addMark(view, indexOf(authority, domainOf(name)), name)
+    await listHead(view, authority, head)
     const added = lost.flatMap(({ action }) => membersAddedBy(action))
     await new Mentions(view, authority).byGroup(name, added)
     const over = current?.head.hash ?? null

@@ -18,6 +18,15 @@ export function domainCommands(program: Command): void {
     })
 
   domains
+    .command('list')
+    .description("list the organisation's domains")
+    .option(...jsonOption)
+    .action(async (options: JsonOption, command: Command) => {
+      const all = await (await connectAdmin(command)).names.domains()
+      printResult(options, all, () => all.join('\n'))
+    })
+
+  domains
     .command('owners')
     .description('list the people who own a domain')
     .argument('<domain>')

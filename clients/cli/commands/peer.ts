@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { type PeerInfo, type PinOptions, RingpostError } from '#sdk'
 import { connectAdmin } from '../client.ts'
-import { type JsonOption, jsonOption, note, printResult } from '../output.ts'
+import { type JsonOption, jsonOption, note, printResult, table } from '../output.ts'
 
 export function peerCommands(program: Command): void {
   const peers = program
@@ -22,6 +22,16 @@ export function peerCommands(program: Command): void {
       if (!options.authority)
         note('Compare that authority with the one that their admin gives you.')
       note(`Mail crosses once they have pinned ours: ${ringpost.organisation.authority}`)
+    })
+
+  peers
+    .command('list')
+    .description('list the pinned domains, each with its ring and authority')
+    .option(...jsonOption)
+    .action(async (options: JsonOption, command: Command) => {
+      const all = await (await connectAdmin(command)).peers.list()
+      const rows = all.map(({ domain, url, authority }) => [domain, url, authority])
+      printResult(options, all, () => table(rows))
     })
 
   peers

@@ -1,15 +1,16 @@
 import type { Usage } from '#shared/api/usage'
-import { only } from '#shared/collections'
+import { only, unique } from '#shared/collections'
 import { type Action, entryLocator, registryOf } from '#shared/directory/change'
 import type { Entry } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
-import { Domain, fullName } from '#shared/names'
+import { Domain, domainOf, fullName } from '#shared/names'
 import { NO_QUOTA, Quota } from '#shared/quota'
 import { parse } from '#shared/schema'
 import { listNames } from '../paging.ts'
 import type { Session } from '../session.ts'
 import { changeEntry } from './editor.ts'
 import { type EntryInfo, infoOf } from './entry-info.ts'
+import { allRegistries } from './registries.ts'
 
 /** The organisation's names. Every answer has been verified on this device. */
 export class Names {
@@ -35,6 +36,15 @@ export class Names {
     return entries.flatMap((entry) =>
       entry && entry.type !== 'deleted' ? infoOf(authority, entry) : [],
     )
+  }
+
+  /** The domain that the organisation was founded with, and every other that has a registry. */
+  async domains(): Promise<string[]> {
+    const ours = (await allRegistries(this.#session)).filter(({ type }) => type === 'group')
+    return unique([
+      this.#session.organisation.domain,
+      ...ours.map(({ name }) => domainOf(name)),
+    ]).sort()
   }
 
   /** Yields the entry now, and again after each change. It outlasts outages. */

@@ -1,11 +1,15 @@
 import { WELL_KNOWN_PATH } from '#shared/api/peers'
+import { only } from '#shared/collections'
 import { registryOf } from '#shared/directory/change'
+import type { Entry } from '#shared/directory/entry'
 import { messageOf, RingpostError } from '#shared/errors'
 import { SECOND } from '#shared/limits'
+import { domainOf } from '#shared/names'
 import { PeerRing } from '#shared/ring-url'
 import { parse } from '#shared/schema'
 import { changeEntryAs } from '../directory/editor.ts'
 import { domainFrom } from '../directory/names.ts'
+import { allRegistries } from '../directory/registries.ts'
 import { ringUrl } from '../local/profile.ts'
 import { listNames } from '../paging.ts'
 import type { Session } from '../session.ts'
@@ -40,11 +44,15 @@ export class Peers {
     this.#options = options
   }
 
+  /** The pinned domains, in order. The edge could leave one out, but can't make one up. */
+  async list(): Promise<PeerInfo[]> {
+    return (await allRegistries(this.#session)).flatMap((entry) => infoOf(entry) ?? [])
+  }
+
   /** Null unless the domain is pinned. */
   async get(typed: string): Promise<PeerInfo | null> {
-    const domain = domainFrom(typed)
-    const [entry] = await this.#session.directory.lookup([registryOf(domain)], { maxAge: 0 })
-    return entry?.type === 'peer' ? { domain, url: entry.url, authority: entry.authority } : null
+    const name = registryOf(domainFrom(typed))
+    return infoOf(only(await this.#session.directory.lookup([name], { maxAge: 0 })))
   }
 
   /** Pins a domain's ring. It takes the authority's key, and never replaces a pin unasked. */
@@ -87,7 +95,7 @@ export class Peers {
   /** Its members are refused within a minute, and its addresses then count as Internet mail. */
   async remove(typed: string): Promise<void> {
     const domain = domainFrom(typed)
-    const unpin = (entry: { type: string } | null): { type: 'delete' } => {
+    const unpin = (entry: Entry | null): { type: 'delete' } => {
       if (entry?.type === 'peer') return { type: 'delete' }
       throw new RingpostError('not_found', `${domain} is not a peer`)
     }
@@ -125,4 +133,9 @@ export class Peers {
       throw new RingpostError('malformed', `${url} names a ring on this machine, ${ring.url}`)
     return ring
   }
+}
+
+function infoOf(entry: Entry | null): PeerInfo | null {
+  if (entry?.type !== 'peer') return null
+  return { domain: domainOf(entry.name), url: entry.url, authority: entry.authority }
 }

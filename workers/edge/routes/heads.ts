@@ -3,25 +3,17 @@ import { totalLength } from '#shared/bytes'
 import { encodeVersioned } from '#shared/cbor'
 import { only } from '#shared/collections'
 import { hasCode } from '#shared/errors'
-import { labelledHash } from '#shared/hash'
-import {
-  addressOf,
-  checkHeadSignature,
-  type Head,
-  kindOf,
-  type Locator,
-  readHead,
-} from '#shared/head'
+import { addressOf, checkHeadSignature, type Head, type Locator, readHead } from '#shared/head'
 import { limits } from '#shared/limits'
 import type { Appended } from '#shared/live'
 import { Position } from '#shared/log'
-import { domainOf } from '#shared/names'
 import { parse } from '#shared/schema'
 import { readShareLabel } from '#shared/share'
 import { readHeads, writeHead } from '../../quorum/heads.ts'
-import { addMark, listMarks } from '../../quorum/listing.ts'
+import { listMarks } from '../../quorum/listing.ts'
 import { checkIsAccount, checkIsAuthor } from '../caller.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
+import { indexOf, listHead } from '../indexes.ts'
 import { Mentions } from '../mentions.ts'
 import { freshChunks } from '../policies/channel.ts'
 import { checkEnrolment } from '../policies/entry.ts'
@@ -86,10 +78,7 @@ async function write(
   const decided = await ring.run((view) => {
     const admit = async (current: Head | null): Promise<void> => {
       await policy.admit({ current, next, frames, view }, call)
-      if (current) return
-      // Listed before it exists, so that no head is ever missing from its owner's list.
-      if (kindOf(next) !== 'entry') await addMark(view, indexOf(authority, next.owner), next.label)
-      else await addMark(view, indexOf(authority, domainOf(next.owner)), next.owner)
+      if (!current) await listHead(view, authority, next)
     }
     return writeHead(view, { address: addressOf(authority, next), next, admit, event })
   })
@@ -113,8 +102,4 @@ function mayUse(share: Locator, call: Call): Promise<boolean> {
       throw error
     },
   )
-}
-
-export function indexOf(authority: string, accountOrDomain: string): string {
-  return labelledHash('index', authority, accountOrDomain)
 }
