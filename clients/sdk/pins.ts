@@ -15,8 +15,16 @@ const Seen = v.object({
   position: v.optional(Position),
   /** The ring's generation at the time. Only a later restore can excuse going back on it. */
   era: v.optional(Count, 0),
+  /** It was the device that linked this one which saw it. */
+  inherited: v.optional(v.literal(true)),
 })
 export type Seen = v.InferOutput<typeof Seen>
+
+/** A pin on its way to another device. */
+export const HandedPin = v.object({ address: Hex256, seen: Seen })
+export type HandedPin = v.InferOutput<typeof HandedPin>
+
+const PREFIX = 'seen/'
 
 /** The ring's history of a head is not the one seen. Only a restore makes that innocent. */
 export class Divergence extends RingpostError {}
@@ -41,7 +49,8 @@ export class Pins {
   async remember(head: Head, position?: Position, ifNew?: () => Promise<void>): Promise<void> {
     const seen = await this.get(head)
     const era = this.#generations.current
-    if (seen && seen.era >= era && compareVersions(seen, head) >= 0) return
+    const ahead = seen && seen.era >= era ? compareVersions(seen, head) : -1
+    if (ahead > 0 || (ahead === 0 && !seen?.inherited)) return
     await ifNew?.()
     const { generation, n, hash, by } = head
     const pin = position && { count: position.count, chain: position.chain }
@@ -53,6 +62,30 @@ export class Pins {
       position: pin,
       era,
     })
+  }
+
+  /** Throws if the head has not been seen. */
+  async handOver(locator: Locator): Promise<HandedPin> {
+    const seen = await this.get(locator)
+    if (seen) return { address: addressOf(this.#authority, locator), seen }
+    throw new RingpostError('not_found', `This device has not seen the ${describe(locator)}`)
+  }
+
+  /** Less those from before a restore, which only this device can make up for. */
+  async handOverAll(): Promise<HandedPin[]> {
+    const pins: HandedPin[] = []
+    for (const key of await this.#vault.keys(PREFIX)) {
+      const seen = await this.#vault.get(key, Seen)
+      if (seen?.era === this.#generations.current)
+        pins.push({ address: key.slice(PREFIX.length), seen })
+    }
+    return pins
+  }
+
+  /** For a new device. They replace its own, which rest on nothing but the edge's word. */
+  async inherit(pins: readonly HandedPin[]): Promise<void> {
+    for (const { address, seen } of pins)
+      await this.#vault.set(PREFIX + address, { ...seen, inherited: true })
   }
 
   /**
@@ -99,7 +132,7 @@ export class Pins {
   }
 
   #key(locator: Locator): string {
-    return `seen/${addressOf(this.#authority, locator)}`
+    return PREFIX + addressOf(this.#authority, locator)
   }
 }
 

@@ -44,7 +44,7 @@ export type Device = v.InferOutput<typeof Device>
 const Recovery = v.object({
   key: Hex256,
   sealKey: SealKey,
-  /** The recovery key's signature on the organisation and account, so a phrase alone finds them. */
+  /** The recovery key's signature on the organisation, account and first keys. */
   proof: bytesOfLength(SIGNATURE_BYTES),
 })
 export type Recovery = v.InferOutput<typeof Recovery>

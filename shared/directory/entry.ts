@@ -39,10 +39,18 @@ export interface Person extends Common {
   home: string
   /** The hash of the claim that all the account's later keys descend from. */
   origin: string
+  firstKeys: FirstKeys
   devices: Device[]
   recovery: Recovery
   /** Oldest first. Senders seal to the last. */
   userKeys: UserKey[]
+}
+
+/** The public keys in that claim. Every recovery key's proof covers them. */
+export interface FirstKeys {
+  device: Pick<Device, 'key' | 'sealKey'>
+  recovery: Pick<Recovery, 'key' | 'sealKey'>
+  userKey: Pick<UserKey, 'sealKey'>
 }
 
 /** Each name is stamped with the version of the group that added or deleted it. */
@@ -135,7 +143,7 @@ function created(common: Common, action: Creation, { signed }: Change): Entry {
   if (action.type === 'claim') {
     const { device, recovery, userKey, invite } = action
     const { role, home } = readInvite(invite)
-    const keys = { devices: [device], recovery, userKeys: [userKey] }
+    const keys = { firstKeys: action, devices: [device], recovery, userKeys: [userKey] }
     return { ...common, type: 'person', role, home, origin: hashSync(signed), ...keys }
   }
   const list = (names: string[]): StampedList => ({

@@ -172,7 +172,8 @@ test('the phrase outranks a rogue device', async () => {
         await rotation(ring.authority, person, rogue.identity.keyring, { remove: [], ...changes }),
       ),
     )
-  const recovery = await recoveryKeys(rogue.identity, new Uint8Array(32))
+  const { firstKeys } = await rogue.identity.refresh(rogue.directory)
+  const recovery = await recoveryKeys(rogue.identity, new Uint8Array(32), firstKeys)
   expect(await outcome(rotate((it) => it, { recovery }))).toBe('forbidden')
   const withWraps = (alter) => (it) => ({
     ...it,
@@ -185,6 +186,19 @@ test('the phrase outranks a rogue device', async () => {
   await send('eve', 'New')
   expect(await mailOf(laptop)).toEqual(['Old', 'New'])
   expect(await outcome(phone.ringpost.devices.list())).toBe('unauthenticated')
+})
+
+test('a rogue device cannot hide behind another whose key starts the same', async () => {
+  const gus = await ring.user('gus')
+  const rogue = await sessionOf((await linkedTo(gus.ringpost)).storage)
+  const keys = await rogue.identity.pair.publicKeys()
+  const twin = { ...keys, key: keys.key.slice(0, 60).padEnd(64, 'f'), title: 'twin' }
+  const action = { type: 'add-device', device: twin, wrap: new Uint8Array() }
+  await changeEntryAs(rogue, gus.name, () => action)
+
+  const { devices } = gus.ringpost
+  for (const { id, current } of await devices.list()) if (!current) await devices.remove(id)
+  expect(await devices.list()).toMatchObject([{ current: true }])
 })
 
 test('a new phrase ends the old one, and is not lost with the answer to its write', async () => {

@@ -1,16 +1,22 @@
 import { randomBytes } from 'node:crypto'
 import { afterAll, describe, expect, test } from 'vitest'
-import { join, MemoryStorage } from '#sdk'
+import { join, linkDevice, MemoryStorage, Ringpost, recover } from '#sdk'
 import { CBOR_TYPE } from '#shared/api/route'
+import { batchScope, readBatch } from '#shared/batch'
 import { encode } from '#shared/cbor'
-import { entryLocator } from '#shared/directory/change'
+import { entryLocator, readChange } from '#shared/directory/change'
 import { hash } from '#shared/hash'
 import { readHead } from '#shared/head'
 import { EMPTY_LOG, extendLog } from '#shared/log'
+import { Signer } from '../../clients/sdk/crypto/signer.ts'
+import { proposeChange } from '../../clients/sdk/identity/entry-writer.ts'
+import { InviteCode, parseCode } from '../../clients/sdk/identity/invite-code.ts'
 import { blankCopyOf, deleteCache, sessionOf } from '../support/devices.ts'
 import { fill, lines } from '../support/lines.ts'
+import { linkedTo } from '../support/linked.ts'
 import { mailUser, note } from '../support/mail.ts'
 import { fromCbor, Network } from '../support/network.ts'
+import { outcome } from '../support/outcome.ts'
 import { startRing } from '../support/ring.ts'
 
 const ring = await startRing()
@@ -118,6 +124,18 @@ describe.each([
   })
 })
 
+/** The head that a claim of the code would write, had the ring not been kept from seeing it. */
+async function unwrittenClaim(code) {
+  let head = null
+  const keeping = async (_, init) => {
+    head = fromCbor(init.body).head
+    throw new Error('Kept from the ring')
+  }
+  const joining = join(code, { storage: new MemoryStorage(), fetch: keeping, retries: 0 })
+  await expect(joining).rejects.toThrow('Kept from the ring')
+  return head
+}
+
 describe('a certificate', () => {
   async function expectNothingSent(head, words) {
     const network = serving(entryLocator(bob.name), head)
@@ -125,18 +143,6 @@ describe('a certificate', () => {
     const mail = await alice.openMail({ storage, fetch: network.fetch })
     await caught(mail.sendRaw(['bob'], note('Secret')), words)
     expect(network.requestsTo('queues/push')).toEqual([])
-  }
-
-  /** The head that a claim of the code would write, had the ring not been kept from seeing it. */
-  async function unwrittenClaim(code) {
-    let head = null
-    const keeping = async (_, init) => {
-      head = fromCbor(init.body).head
-      throw new Error('Kept from the ring')
-    }
-    const joining = join(code, { storage: new MemoryStorage(), fetch: keeping, retries: 0 })
-    await expect(joining).rejects.toThrow('Kept from the ring')
-    return head
   }
 
   test("is not swapped for another member's", async () => {
@@ -184,4 +190,83 @@ test('a notice that the edge delivers again after it was taken is dropped', asyn
   await mail.takeIn()
   network.lie('queues/peek', () => fromCbor(network.exchanges[0].response))
   expect(await mail.takeIn()).toEqual({ taken: 0, replayed: 1, setAside: [] })
+  const newDevice = await carol.openMail({
+    storage: await blankCopyOf(carol.storage),
+    fetch: network.fetch,
+  })
+  expect(await newDevice.takeIn()).toEqual({ taken: 0, replayed: 1, setAside: [] })
+})
+
+describe('a device that is linked', () => {
+  test('is held to all that the other one had seen', async () => {
+    const log = alice.ringpost.log('checkpoint', lines)
+    await log.append(['one'])
+    await alice.ringpost.groups.create('team', { members: ['bob', 'carol'] })
+    const team = entryLocator('team@example.test')
+    const [oldLog, oldTeam] = [await headAt(log.locator), await headAt(team)]
+    await log.append(['two'])
+    await alice.ringpost.groups.remove('team', ['carol'])
+
+    const { storage, ringpost } = await linkedTo(alice.ringpost)
+    const behind = (...lie) => Ringpost.open({ storage, fetch: serving(...lie).fetch })
+    await caught((await behind(log.locator, oldLog)).log('checkpoint', lines).read(), /rolled back/)
+    await caught((await behind(team, oldTeam)).groups.members('team'), /rolled back/)
+    expect(await ringpost.groups.members('team')).toEqual([bob.name])
+    const { entries } = (await sessionOf(storage)).heads.generations
+    expect(await entries.get(team.owner)).toMatchObject({ head: await headAt(team) })
+  })
+
+  test('does not join a past in which a stolen device was never removed', async () => {
+    const erin = await ring.user('erin')
+    const stolen = await linkedTo(erin.ringpost)
+    const entry = entryLocator(erin.name)
+    const before = await headAt(entry)
+    await erin.ringpost.devices.remove(stolen.id)
+    const { code, linked } = await erin.ringpost.devices.link()
+    const fetch = serving(entry, before).fetch
+    await caught(linkDevice(code, { storage: new MemoryStorage(), fetch }), /rolled back/)
+    await linked
+  })
+
+  test('is the one that has the code, whatever keys the edge shows', async () => {
+    const network = new Network()
+    const { devices } = await carol.open({ fetch: network.fetch })
+    const { signer } = session.identity.voice
+    network.lie('queues/peek', async ({ batches, ...rest }) => {
+      const forgeries = batches.map(async (batch) => {
+        const { signed: _signed, bodyHash: _hash, id: _id, ...body } = await readBatch(batch)
+        const sealed = encode({ ...fromCbor(body.sealed), key: signer.key })
+        return signer.signBody(batchScope(ring.authority, body.queue), { ...body, sealed })
+      })
+      return { ...rest, batches: await Promise.all(forgeries) }
+    })
+    const { code, linked } = await devices.link()
+    const givingUp = new AbortController()
+    const joining = linkDevice(code, { storage: new MemoryStorage(), signal: givingUp.signal })
+    expect(await outcome(linked)).toBe('bad_signature')
+    givingUp.abort(new Error('Given up'))
+    await expect(joining).rejects.toThrow('Given up')
+    expect(await devices.list()).toHaveLength(1)
+  })
+})
+
+test('a phrase does not recover into another claim of the name, though that copies its key', async () => {
+  const code = await ring.admin.invite('fay')
+  const actionIn = (head) => readChange(readHead(head).content.open[0]).action
+  const rival = actionIn(await unwrittenClaim(code))
+  const { name, recoveryPhrase } = await join(code, { storage: new MemoryStorage() })
+  const { recovery } = actionIn(await headAt(entryLocator(name)))
+  const wraps = rival.userKey.wraps.with(1, { ...rival.userKey.wraps[1], key: recovery.key })
+  const action = { ...rival, recovery, userKey: { ...rival.userKey, wraps } }
+
+  const signer = await Signer.fromSeed(parseCode('invite', InviteCode, code).seed)
+  const { connection, heads } = await sessionOf(await blankCopyOf(alice.storage), {
+    fetch: async () => answering({ head: 'written' }),
+  })
+  const voice = { signer, by: { key: signer.key } }
+  const claim = { name, base: null, action, basis: [], voice }
+  const { head } = await proposeChange(connection, heads, claim)
+  const { fetch } = serving(entryLocator(name), head.signed)
+  const options = { storage: new MemoryStorage(), name, url: ring.url, fetch }
+  await caught(recover(recoveryPhrase, options), /that this phrase did not make/)
 })

@@ -7,6 +7,7 @@ import { DAY } from '#shared/limits'
 import { fullName, nameOf } from '#shared/names'
 import { NO_QUOTA, Quota } from '#shared/quota'
 import { Count, parse } from '#shared/schema'
+import { formatCode } from '../identity/invite-code.ts'
 import type { Session } from '../session.ts'
 import { grantLog, type Issued, revokeGrant } from './grant-log.ts'
 import { signGrant } from './guest.ts'
@@ -54,7 +55,7 @@ export class Grants {
   async issue(options: GrantOptions): Promise<GrantInfo & { code: string }> {
     const session = this.#session
     const { validFor = 30 * DAY, title = '' } = options
-    const { code, grant, keys } = await signGrant(session, 'guest', {
+    const { code, grant, keys } = await signGrant(session, {
       prefix: this.#fullPrefix(options.prefix),
       operations: parse(Operations, [...new Set(options.operations)], 'the operations'),
       expires: session.connection.now() + parse(Count, validFor, 'the validity'),
@@ -63,7 +64,7 @@ export class Grants {
     const issued = { ...keys, title }
     await grantLog(session).append([{ type: 'issue', issued }])
     await this.#reseal(grant)
-    return { ...infoOf(issued), code }
+    return { ...infoOf(issued), code: formatCode('guest', code) }
   }
 
   /** Those that still work. A grant also ends when the device that gave it is removed. */

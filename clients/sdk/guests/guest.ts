@@ -5,10 +5,10 @@ import { hashSync } from '#shared/hash'
 import { Bytes } from '#shared/schema'
 import { Key, randomKey } from '../crypto/derive.ts'
 import type { Opener } from '../crypto/sealing.ts'
-import { formatCode, parseCode } from '../identity/invite-code.ts'
+import { parseCode } from '../identity/invite-code.ts'
 import { KeyPair } from '../identity/key-pair.ts'
 import type { Self } from '../identity/self.ts'
-import { findProfile, Organisation, ringUrl, saveProfile } from '../local/profile.ts'
+import { findProfile, Organisation, saveProfile } from '../local/profile.ts'
 import type { Storage } from '../local/storage.ts'
 import type { Session } from '../session.ts'
 import type { Voice } from '../transport.ts'
@@ -57,9 +57,8 @@ export class Guest implements Self {
 /** Makes a guest's keys and signs a grant for them. The ring is not told. */
 export async function signGrant(
   { identity, directory }: Session,
-  kind: 'guest' | 'link',
   terms: Pick<Grant, 'prefix' | 'operations' | 'expires' | 'quota'>,
-): Promise<{ code: string; grant: Grant; keys: GuestKeys }> {
+): Promise<{ code: GuestCode; grant: Grant; keys: GuestKeys }> {
   const { organisation, authority, account } = identity
   await identity.refresh(directory)
   const seed = randomKey()
@@ -70,22 +69,16 @@ export async function signGrant(
   const id = grantId(authority, account, key)
   const grant: Grant = { ...terms, id, key, sealKeyHash: hashSync(sealKey), by }
   const signed = await signer.signBody(grantScope(authority, account), grant)
-  const code: GuestCode = { organisation, grant: signed, seed }
   return {
-    code: formatCode(kind, code),
+    code: { organisation, grant: signed, seed },
     grant: readGrant(signed),
     keys: { grant: signed, sealKey },
   }
 }
 
-export function parseGuestCode(kind: 'guest' | 'link', typed: string): GuestCode {
-  const code = parseCode(kind, GuestCode, typed)
-  return { ...code, organisation: { ...code.organisation, url: ringUrl(code.organisation.url) } }
-}
-
 /** Sets a device up as a guest, with no network. A newer code may replace an older one. */
 export async function acceptGrant(typedCode: string, storage: Storage): Promise<void> {
-  const { organisation, ...guest } = parseGuestCode('guest', typedCode)
+  const { organisation, ...guest } = parseCode('guest', GuestCode, typedCode)
   const found = await findProfile(storage)
   if (found && (!found.guest || found.organisation.authority !== organisation.authority)) {
     throw new RingpostError('already_exists', 'This device already has other keys. Use a new home')

@@ -7,16 +7,13 @@ import { nameOf } from '#shared/names'
 import { deriveKey, Key, randomKey } from '../crypto/derive.ts'
 import { changeEntryAs } from '../directory/editor.ts'
 import { revokeGrant } from '../guests/grant-log.ts'
-import { signGrant } from '../guests/guest.ts'
 import type { Outbox } from '../outbox.ts'
 import type { Session } from '../session.ts'
 import type { Voice } from '../transport.ts'
-import { KeyPair } from './key-pair.ts'
 import { finishResigning, scheduleResigning } from './resigning.ts'
 import { rotation, wrap } from './user-keys.ts'
 
 const ID_DIGITS = 12
-const LINK_QUOTA = { bytes: 64 * 1024, writesPerMinute: 10 }
 const LINK_VALID_AT_MOST_MS = HOUR
 
 // Loaded late: both lead to the list of words, which a client seldom needs.
@@ -28,7 +25,7 @@ const NextPhrase = v.object({ salt: Key })
 
 /** One of the account's devices. */
 export interface DeviceInfo {
-  /** The start of its public key. */
+  /** The start of its public key: enough of it to tell the account's devices apart. */
   id: string
   title: string
   /** Whether it is this one. */
@@ -58,7 +55,8 @@ export class Devices {
   }
 
   async list(): Promise<DeviceInfo[]> {
-    return (await this.#refresh()).devices.map((device) => this.#infoOf(device))
+    const { devices } = await this.#refresh()
+    return devices.map((device) => this.#infoOf(device, devices))
   }
 
   /** Begins linking another device, which will read all that this one can. */
@@ -72,18 +70,12 @@ export class Devices {
     const session = this.#session
     if (!(validFor > 0 && validFor <= LINK_VALID_AT_MOST_MS))
       throw new RingpostError('malformed', 'A link code can be valid for an hour at most')
-    const { awaitDevice, linkExpired } = await linking()
-    const expires = session.connection.now() + validFor
-    const { code, grant } = await signGrant(session, 'link', {
-      prefix: '',
-      operations: ['link'],
-      expires,
-      quota: LINK_QUOTA,
-    })
+    const { awaitDevice, issueLinkCode, linkExpired } = await linking()
+    const { code, grant } = await issueLinkCode(session, validFor)
+    signal?.throwIfAborted()
     const ending = new AbortController()
     const timer = setTimeout(() => ending.abort(linkExpired()), validFor)
     const cancel = (): void => ending.abort(signal?.reason)
-    signal?.throwIfAborted()
     signal?.addEventListener('abort', cancel)
     const linked = awaitDevice(session, grant, ending.signal)
       .then((device) => this.#add(device))
@@ -94,7 +86,7 @@ export class Devices {
         await revokeGrant(session, grant).catch(() => undefined)
       })
     linked.catch(() => undefined)
-    return { code, expires, linked }
+    return { code, expires: grant.expires, linked }
   }
 
   /**
@@ -145,8 +137,9 @@ export class Devices {
     const next = (await vault.get(NEXT_PHRASE_KEY, NextPhrase)) ?? { salt: randomKey() }
     const scope = { label: 'next phrase', authority, address: identity.account }
     const entropy = deriveKey(entropyOf(current), scope, next.salt)
-    const recovery = await recoveryKeys(identity, entropy)
-    if ((await this.#refresh()).recovery.key !== recovery.key) {
+    const { firstKeys, recovery: before } = await this.#refresh()
+    const recovery = await recoveryKeys(identity, entropy, firstKeys)
+    if (before.key !== recovery.key) {
       if (!(await this.checkPhrase(current))) {
         throw new RingpostError('unauthenticated', "That is not this account's recovery phrase")
       }
@@ -161,14 +154,17 @@ export class Devices {
 
   async #add(device: Device): Promise<DeviceInfo> {
     const { identity, directory } = this.#session
-    await this.#change(async ({ userKeys }) => {
+    const { devices } = await this.#change(async ({ userKeys }) => {
       const seed = await identity.seed(directory, userKeys.length - 1)
       return { type: 'add-device', device, wrap: await wrap(identity, seed, device) }
     })
-    return this.#infoOf(device)
+    return this.#infoOf(device, devices)
   }
 
-  async #change(decide: (person: Person) => Promise<Action | null>, voice?: Voice): Promise<void> {
+  async #change(
+    decide: (person: Person) => Promise<Action | null>,
+    voice?: Voice,
+  ): Promise<Person> {
     const { identity } = this.#session
     // Refreshing first brings the keyring up to the entry that the change is built on.
     const decideAfresh = async (entry: Entry | null): Promise<Action | null> => {
@@ -176,13 +172,12 @@ export class Devices {
       return decide(entry as Person)
     }
     await changeEntryAs(this.#session, nameOf(identity.account), decideAfresh, voice)
-    await this.#refresh()
+    return this.#refresh()
   }
 
   async #phraseVoice(phrase: string): Promise<Voice> {
-    const { authority, account } = this.#session.identity
-    const { entropyOf } = await phrases()
-    const { signer } = await KeyPair.fromSeed('recovery', entropyOf(phrase), authority, account)
+    const { entropyOf, recoveryPair } = await phrases()
+    const { signer } = await recoveryPair(this.#session.identity, entropyOf(phrase))
     return { signer, by: { key: signer.key } }
   }
 
@@ -190,11 +185,17 @@ export class Devices {
     return this.#session.identity.refresh(this.#session.directory, 0)
   }
 
-  #infoOf({ key, title }: Device): DeviceInfo {
+  #infoOf({ key, title }: Device, all: Device[]): DeviceInfo {
     return {
-      id: key.slice(0, ID_DIGITS),
+      id: idOf(key, all),
       title,
       current: key === this.#session.identity.pair.signer.key,
     }
   }
+}
+
+/** A rogue device can add keys that start like its own, and must not hide behind them. */
+function idOf(key: string, all: Device[]): string {
+  const short = key.slice(0, ID_DIGITS)
+  return all.some((it) => it.key !== key && it.key.startsWith(short)) ? key : short
 }

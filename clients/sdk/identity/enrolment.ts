@@ -23,7 +23,7 @@ import { Transport } from '../transport.ts'
 import { proposeChange } from './entry-writer.ts'
 import { InviteCode, parseCode } from './invite-code.ts'
 import { KeyPair } from './key-pair.ts'
-import { phraseOf, recoveryKeys } from './phrase.ts'
+import { phraseOf, recoveryKeys, recoveryPair } from './phrase.ts'
 import { newUserKey } from './user-keys.ts'
 
 const MAX_CLAIMS = 3
@@ -77,7 +77,7 @@ export async function join(
   const { storage } = options
   const code = parseCode('invite', InviteCode, typedCode)
   const { name, generation } = readInvite(code.invite)
-  const organisation = { ...code.organisation, url: ringUrl(code.organisation.url) }
+  const { organisation } = code
   const found = await findProfile(storage)
   if (
     found?.device ||
@@ -125,8 +125,9 @@ async function claim(
   const owner = { authority, account: joining.account }
   const pair = await KeyPair.fromSeed('device', joining.seed, authority, owner.account)
   const device = { ...(await pair.publicKeys()), title: options.deviceTitle ?? '' }
-  const recovery = await recoveryKeys(owner, joining.entropy)
-  const userKey = await newUserKey(owner, { seeds: [], secret: code.secret }, [device, recovery])
+  const phrase = await (await recoveryPair(owner, joining.entropy)).publicKeys()
+  const userKey = await newUserKey(owner, { seeds: [], secret: code.secret }, [device, phrase])
+  const recovery = await recoveryKeys(owner, joining.entropy, { device, recovery: phrase, userKey })
   const action: Action = { type: 'claim', invite: code.invite, device, recovery, userKey }
 
   const signer = await Signer.fromSeed(code.seed)

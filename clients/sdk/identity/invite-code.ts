@@ -6,7 +6,7 @@ import { hasCode, RingpostError } from '#shared/errors'
 import { hashSync } from '#shared/hash'
 import { Bytes, type Schema } from '#shared/schema'
 import { Key } from '../crypto/derive.ts'
-import { Organisation } from '../local/profile.ts'
+import { Organisation, ringUrl } from '../local/profile.ts'
 
 const CHECK_BYTES = 4
 
@@ -26,7 +26,16 @@ export function formatCode(kind: string, value: object): string {
   return `${kind}_${base64urlnopad.encode(concatBytes([body, fromHex(checksumOf(body))]))}`
 }
 
-export function parseCode<T>(kind: string, schema: Schema<T>, typed: string): T {
+export function parseCode<T extends { organisation: Organisation }>(
+  kind: string,
+  schema: Schema<T>,
+  typed: string,
+): T {
+  const code = decodeCode(kind, schema, typed)
+  return { ...code, organisation: { ...code.organisation, url: ringUrl(code.organisation.url) } }
+}
+
+function decodeCode<T>(kind: string, schema: Schema<T>, typed: string): T {
   // Mail programs and terminals wrap long lines, and people paste the quotes too.
   const code = typed.replace(/[\s\p{Cf}"'<>`“”‘’]/gu, '')
   try {

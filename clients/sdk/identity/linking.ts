@@ -3,6 +3,7 @@
  * keys in the account's inbox, and a device that waits there adds it. So the code holds no key to any
  * mail, and is worthless once it has been used or has expired.
  */
+import * as v from 'valibot'
 import { LINK_TAG } from '#shared/api/queues'
 import { type BatchBody, batchScope, checkBatchSignature, readBatch } from '#shared/batch'
 import { randomId } from '#shared/bytes'
@@ -15,14 +16,36 @@ import { limits, SECOND } from '#shared/limits'
 import { nameOf } from '#shared/names'
 import { Connection } from '../connection.ts'
 import { randomKey } from '../crypto/derive.ts'
-import { Guest, parseGuestCode } from '../guests/guest.ts'
+import { Guest, GuestCode, signGrant } from '../guests/guest.ts'
+import { Heads } from '../heads.ts'
 import { findProfile, type Profile, saveProfile } from '../local/profile.ts'
+import { Vault } from '../local/vault.ts'
 import { inboxOf } from '../notices/format.ts'
 import { type ClientOptions, Session } from '../session.ts'
 import { refusalError, Transport } from '../transport.ts'
 import { backOff, sleep } from '../waiting.ts'
+import { adoptOthers, Checkpoint, makeCheckpoint } from './checkpoint.ts'
 import { occupied } from './enrolment.ts'
+import { formatCode, parseCode } from './invite-code.ts'
 import { KeyPair } from './key-pair.ts'
+
+const LINK_QUOTA = { bytes: 64 * 1024, writesPerMinute: 10 }
+
+const LinkCode = v.object({ ...GuestCode.entries, checkpoint: Checkpoint })
+
+export async function issueLinkCode(
+  session: Session,
+  validFor: number,
+): Promise<{ code: string; grant: Grant }> {
+  const checkpoint = await makeCheckpoint(session)
+  const { code, grant } = await signGrant(session, {
+    prefix: '',
+    operations: ['link'],
+    expires: session.connection.now() + validFor,
+    quota: LINK_QUOTA,
+  })
+  return { code: formatCode('link', { ...code, checkpoint }), grant }
+}
 
 /** Waits for the device that was given the grant's code to show its keys. */
 export async function awaitDevice(
@@ -58,39 +81,50 @@ export async function linkDevice(
   options: ClientOptions & { deviceTitle?: string; signal?: AbortSignal },
 ): Promise<{ name: string }> {
   const { storage, signal } = options
-  const guest = await Guest.load(parseGuestCode('link', typedCode))
+  const { checkpoint, ...code } = parseCode('link', LinkCode, typedCode)
+  const guest = await Guest.load(code)
   const { organisation, account } = guest
+  const { authority } = organisation
   const found = await findProfile(storage)
   if (found?.device || found?.admin || found?.guest) throw occupied(found)
-  const resumed =
-    found?.organisation.authority === organisation.authority && found.joining?.account === account
-  const profile: Profile = resumed
-    ? found
-    : { organisation, storageKey: randomKey(), joining: { account, seed: randomKey() } }
-  const device = profile.joining ?? { account, seed: randomKey() }
+  const earlier =
+    found?.organisation.authority === authority && found.joining?.account === account
+      ? found
+      : undefined
+  const device = earlier?.joining ?? { account, seed: randomKey() }
+  const profile = earlier ?? { organisation, storageKey: randomKey(), joining: device }
   await saveProfile(storage, profile)
+  const connection = new Connection(new Transport(organisation, options), () => guest.voice)
+  const { pins } = new Heads(connection, new Vault(storage, profile.storageKey, authority))
+  await pins.inherit([checkpoint.entry])
 
   const linked = { ...profile, joining: undefined, device }
-  const isListed = (): Promise<boolean> =>
-    Session.open(linked, options).then(
-      () => true,
-      (error: unknown) =>
-        hasCode(error, 'unauthenticated') || isTransient(error) ? false : Promise.reject(error),
-    )
-  if (!resumed || !(await isListed())) {
-    const connection = new Connection(new Transport(organisation, options), () => guest.voice)
-    const pair = await KeyPair.fromSeed('device', device.seed, organisation.authority, account)
-    await offer(connection, guest, {
-      ...(await pair.publicKeys()),
-      title: options.deviceTitle ?? '',
-    })
-    for (let polls = 0; !(await isListed()); polls++) {
-      if (connection.now() > guest.grant.expires) throw linkExpired()
-      await sleep(backOff(polls, 100, 2 * SECOND), signal)
-    }
+  let session = earlier && (await openIfListed(linked, options))
+  if (!session) {
+    const pair = await KeyPair.fromSeed('device', device.seed, authority, account)
+    const title = options.deviceTitle ?? ''
+    await offer(connection, guest, { ...(await pair.publicKeys()), title })
   }
+  for (let polls = 0; !session; polls++) {
+    if (connection.now() > guest.grant.expires) throw linkExpired()
+    await sleep(backOff(polls, 50, 2 * SECOND), signal)
+    session = await openIfListed(linked, options)
+  }
+  if (checkpoint.others) await adoptOthers(session, checkpoint.others)
   await saveProfile(storage, linked)
   return { name: nameOf(account) }
+}
+
+async function openIfListed(
+  profile: Profile,
+  options: ClientOptions,
+): Promise<Session | undefined> {
+  try {
+    return await Session.open(profile, options)
+  } catch (error) {
+    if (hasCode(error, 'unauthenticated') || isTransient(error)) return undefined
+    throw error
+  }
 }
 
 async function offer(

@@ -1,8 +1,11 @@
 import { entropyToMnemonic, mnemonicToEntropy } from '@scure/bip39'
 import { wordlist } from '@scure/bip39/wordlists/english.js'
+import { concatBytes, equalBytes } from '#shared/bytes'
 import type { Recovery } from '#shared/directory/change'
+import type { FirstKeys, Person } from '#shared/directory/entry'
 import { RingpostError } from '#shared/errors'
-import { labelled } from '#shared/hash'
+import { hashSync, labelled } from '#shared/hash'
+import { verify } from '#shared/signature'
 import { KeyPair } from './key-pair.ts'
 import type { Owner } from './user-keys.ts'
 
@@ -13,17 +16,36 @@ export function phraseOf(entropy: Uint8Array): string {
   return entropyToMnemonic(entropy, wordlist)
 }
 
+export function recoveryPair({ authority, account }: Owner, entropy: Uint8Array): Promise<KeyPair> {
+  return KeyPair.fromSeed('recovery', entropy, authority, account)
+}
+
 export async function recoveryKeys(
-  { authority, account }: Owner,
+  owner: Owner,
   entropy: Uint8Array,
+  firstKeys: FirstKeys,
 ): Promise<Recovery> {
-  const pair = await KeyPair.fromSeed('recovery', entropy, authority, account)
-  const proof = await pair.signer.sign(proofInput({ authority, account }))
+  const pair = await recoveryPair(owner, entropy)
+  const proof = await pair.signer.sign(proofInput(owner, firstKeys))
   return { ...(await pair.publicKeys()), proof }
 }
 
-export function proofInput({ authority, account }: Owner): Uint8Array {
-  return labelled('signature/recovery', authority, account)
+/** Whether `pair` is the entry's recovery key, and was made for this very account. */
+export async function isRecoveryOf(
+  authority: string,
+  { account, recovery, firstKeys }: Person,
+  pair: KeyPair,
+): Promise<boolean> {
+  const { key, sealKey } = await pair.publicKeys()
+  if (recovery.key !== key || !equalBytes(recovery.sealKey, sealKey)) return false
+  return verify(key, recovery.proof, proofInput({ authority, account }, firstKeys))
+}
+
+/** It names the first keys, or whoever can claim the name could copy it into a claim of their own. */
+function proofInput({ authority, account }: Owner, first: FirstKeys): Uint8Array {
+  const { device, recovery, userKey } = first
+  const sealKeys = hashSync(concatBytes([device.sealKey, recovery.sealKey, userKey.sealKey]))
+  return labelled('signature/recovery', authority, account, device.key, recovery.key, sealKeys)
 }
 
 /** Reads a phrase as people write it down: in any letter case, on several lines, perhaps numbered. */

@@ -2,7 +2,6 @@ import { only } from '#shared/collections'
 import { type Entry, hasDevice, type Person } from '#shared/directory/entry'
 import { hasCode, RingpostError } from '#shared/errors'
 import { accountOf, domainOf, fullName } from '#shared/names'
-import { verify } from '#shared/signature'
 import { randomKey } from '../crypto/derive.ts'
 import { changeEntryAs } from '../directory/editor.ts'
 import { tampering } from '../heads.ts'
@@ -13,7 +12,7 @@ import { type ClientOptions, Session } from '../session.ts'
 import { Transport } from '../transport.ts'
 import { occupied } from './enrolment.ts'
 import { KeyPair } from './key-pair.ts'
-import { entropyOf, proofInput } from './phrase.ts'
+import { entropyOf, isRecoveryOf, recoveryPair } from './phrase.ts'
 import { scheduleResigning } from './resigning.ts'
 import { type Rotation, rotation, unlock } from './user-keys.ts'
 
@@ -98,7 +97,7 @@ async function findAccount(entropy: Uint8Array, options: RecoveryOptions): Promi
 
   for (let generation = 1; generation <= MAX_GENERATION; generation++) {
     const account = accountOf(name, generation)
-    const phrasePair = await KeyPair.fromSeed('recovery', entropy, authority, account)
+    const phrasePair = await recoveryPair({ authority, account }, entropy)
     const { signer } = phrasePair
     const voice = { signer, by: { key: signer.key, account } }
     const session = Session.forKey(organisation, voice, {
@@ -110,15 +109,10 @@ async function findAccount(entropy: Uint8Array, options: RecoveryOptions): Promi
     })
     if (!found) continue
     const person = only(found)
-    const listed =
-      person?.type === 'person' && person.account === account && person.recovery.key === signer.key
-    if (
-      !listed ||
-      !(await verify(signer.key, person.recovery.proof, proofInput({ authority, account })))
-    ) {
-      throw tampering(`The ring gave an entry for ${name} that this phrase did not make`)
-    }
-    return { session, person, phrasePair }
+    const isSameAccount = person?.type === 'person' && person.account === account
+    if (isSameAccount && (await isRecoveryOf(authority, person, phrasePair)))
+      return { session, person, phrasePair }
+    throw tampering(`The ring gave an entry for ${name} that this phrase did not make`)
   }
   throw new RingpostError(
     'unauthenticated',
