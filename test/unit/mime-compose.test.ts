@@ -104,6 +104,14 @@ test('an attached calendar keeps its line breaks', async () => {
   })
 })
 
+test('an attached text says that it is UTF-8, if it is', () => {
+  const attachments = [toUtf8('é'), Uint8Array.of(0xe9)].map((content) => {
+    return { filename: 'a.txt', mimeType: 'text/plain', content }
+  })
+  const [, ...files] = mime.parseStructure(mime.compose({ ...plain, attachments })).children
+  expect(files.map(({ parameters }) => parameters.get('charset'))).toEqual(['utf-8', undefined])
+})
+
 test('a forward holds any original unchanged', async () => {
   const { before, after } = mime.composeForward(plain)
   const originals = fc.oneof(fc.uint8Array(), anyText.map(toUtf8), fc.constant(mime.compose(plain)))

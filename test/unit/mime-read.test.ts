@@ -67,6 +67,12 @@ describe('summarize', () => {
     expect((await summarize(`Date: ${text}\n\n`)).date).toBe(time && Date.parse(time))
   })
 
+  test('a long thread keeps its first reference and its latest', async () => {
+    const ids = Array.from({ length: 99 }, (_, n) => `<${n}@x>`)
+    const { references } = await summarize(`References: ${ids.join(' ')}\n\n`)
+    expect(references).toEqual([ids[0], ...ids.slice(-49)])
+  })
+
   test.each(['\\', '語', '😀'])('stays under 8 KB when full of %s', async (character) => {
     const long = character.repeat(2000)
     const list = `"${long}" <${long}@x>, ${'a@b, '.repeat(999)}`
@@ -95,9 +101,31 @@ describe('readContent', () => {
     ['no empty line', 'Subject: x\nhi there\n', 'hi there\n'],
     ['no header', 'Dear Bob\nNote: x\n\nbye', 'Dear Bob\nNote: x\n\nbye'],
     ['a boundary that never appears', `${MIXED}hi`, 'hi'],
+    [
+      'an inner boundary that never appears',
+      `${MIXED}--b\n${MIXED.replace('=b', '=c')}hi\n--b--`,
+      'hi',
+    ],
+    ['an invalid type', 'Content-Type: text; charset=utf-8\n\nhi\n', 'hi\n'],
+    [
+      'a boundary in sections',
+      "Content-Type: multipart/mixed; boundary*0*=us-ascii''a%3D; boundary*1=b\n\n--a=b\n\nhi\n--a=b--",
+      'hi',
+    ],
     ['too many parts', MIXED + '--b\n'.repeat(10_001), '--b\n'.repeat(10_001)],
   ])('shows the text of mail with %s', async (_, raw, text) => {
     expect(await read(raw)).toEqual({ text, html: null, attachments: [] })
+  })
+
+  test('a file with an invalid type stays a file', async () => {
+    const { attachments } = await read('Content-Type: pdf; name=a.pdf\n\n%PDF')
+    expect(attachments).toMatchObject([{ filename: 'a.pdf' }])
+  })
+
+  test('base64 goes on after padding', async () => {
+    const header = 'Content-Type: text/calendar\nContent-Transfer-Encoding: base64'
+    const { attachments } = await read(`${header}\n\nYQ==\nYmM=\nZGVm`)
+    expect(fromUtf8(attachments[0].content)).toBe('abcdef')
   })
 
   test('names an inline picture and gives its id', async () => {

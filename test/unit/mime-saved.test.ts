@@ -51,7 +51,13 @@ describe('lines that end in CR alone', () => {
 })
 
 test.each([
-  ['labelled UTF-8', 'Content-Type: text/plain; charset="UTF-8"\n\nCaf\xe9 \x80', 'Café €'],
+  [
+    'Windows-1252 labelled UTF-8',
+    'Content-Type: text/plain; charset="UTF-8"\n\nCaf\xe9 \x80',
+    'Café €',
+  ],
+  ['UTF-8 labelled ASCII', 'Content-Type: text/plain; charset=us-ascii\n\nCaf\xc3\xa9', 'Café'],
+  ['ISO-2022-JP with no label', 'Subject: x\n\n\x1b$BF|K\\\x1b(B', '日本'],
   ['with no label', 'Subject: x\n\nCaf\xe9', 'Café'],
   [
     'inside a multipart, encoded',
@@ -64,7 +70,7 @@ test.each([
     'Content-Type: text/plain; charset=utf-8\n\nCaf\xc3\xa9 \xc3',
     'Café \ufffd',
   ],
-])('Windows-1252 text is read rightly: %s', async (_, raw, text) => {
+])('mislabelled text is read rightly: %s', async (_, raw, text) => {
   expect((await readContent(bytes(raw))).text.trim()).toBe(text)
 })
 

@@ -4,7 +4,7 @@ import { domainOf, nameOf } from '#shared/names'
 import type { Crossing } from './delivery/internet.ts'
 import type { Entry } from './folder-log.ts'
 import { sizeOf } from './manifest.ts'
-import type { LineBreak, Mailbox, Summary } from './mime/index.ts'
+import { formatDate, type LineBreak, type Mailbox, type Summary } from './mime/index.ts'
 
 /** A message as a list shows it. Its header fields say only what its sender claims. */
 export interface Message extends Summary {
@@ -70,6 +70,5 @@ function signerLine(signer: string, { cautions }: Notice): string {
 }
 
 function receivedLine({ arrived }: Notice, recipient: string): string {
-  const date = new Date(arrived).toUTCString().replace('GMT', '+0000')
-  return `Received: by Ringpost for <${recipient}>; ${date}`
+  return `Received: by Ringpost for <${recipient}>; ${formatDate(arrived)}`
 }

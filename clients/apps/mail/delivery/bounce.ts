@@ -1,7 +1,7 @@
 /** Delivery status notifications: RFC 3464, in the multipart/report of RFC 6522. */
 import { explainFailure, type Failure } from '#sdk'
 import { domainOf } from '#shared/names'
-import { composeReport } from '../mime/index.ts'
+import { composeReport, formatDate } from '../mime/index.ts'
 
 /** Only a `sender`, who may be the `returnTo`, is told anything of the message itself. */
 export type Reader = 'sender' | 'owner' | 'postmaster'
@@ -37,7 +37,6 @@ export function composeBounce(
   const { id, from, to, reader, failures, original } = bounce
   const { subject, opening } = wordingOf(bounce)
   const messageId = (reader === 'sender' && original.messageId) || undefined
-  const arrival = new Date(original.time).toUTCString().replace('GMT', '+0000')
   const reasons = failures.map((it) => `  ${explainFailure(it).replace(/\p{Cc}/gu, ' ')}.`)
   const draft = {
     from: { name: 'Mail delivery', address: from },
@@ -50,7 +49,7 @@ export function composeBounce(
   }
   const aboutMessage = {
     'Reporting-MTA': `dns; ${domainOf(from)}`,
-    ...(reader === 'sender' && { 'Arrival-Date': arrival }),
+    ...(reader === 'sender' && { 'Arrival-Date': formatDate(original.time) }),
   }
   return composeReport(draft, [aboutMessage, ...failures.map(statusFields)], { enclose })
 }

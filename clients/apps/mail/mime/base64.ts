@@ -63,7 +63,7 @@ function writeDigits(bytes: Uint8Array, text: Uint8Array): void {
   text.fill(PAD, Math.ceil((bytes.length * 4) / 3))
 }
 
-/** Passes over every byte that is not a digit. */
+/** Passes over every byte that is not a digit. Some programs pad each line, and go on after it. */
 export function readDigits(text: Uint8Array): Uint8Array {
   const bytes = new Uint8Array(Math.ceil((text.length * 3) / 4))
   let length = 0
@@ -71,7 +71,10 @@ export function readDigits(text: Uint8Array): Uint8Array {
   let bits = 0
   for (let index = 0; index < text.length; index++) {
     const value = VALUES[text[index] ?? 0] ?? -1
-    if (value < 0) continue
+    if (value < 0) {
+      if (text[index] === PAD) bits = 0
+      continue
+    }
     pending = (pending << 6) | value
     bits += 6
     if (bits < 8) continue

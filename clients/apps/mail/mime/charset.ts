@@ -18,30 +18,34 @@ export function toByteString(bytes: Uint8Array): string {
 
 /** Reads unlabelled bytes as the first that fits: UTF-8, the message's charset, Windows-1252. */
 export function decodeUnlabelled(bytes: Uint8Array, declared: string | undefined): string {
-  // ISO-2022-JP has only seven bits, so it would pass for UTF-8.
-  const japanese = bytes.includes(ESCAPE) ? decodeExactly(bytes, 'iso-2022-jp') : null
   return (
-    japanese ??
+    decodeJapanese(bytes) ??
     decodeExactly(bytes, 'utf-8') ??
     (declared ? decodeExactly(bytes, declared) : null) ??
     western.decode(bytes)
   )
 }
 
-/** Believes the label, unless it is missing, unknown or ASCII, or is plainly wrong. */
-export function decodeLabelled(bytes: Uint8Array, charset: string | undefined): string {
-  if (isMislabelled(bytes, charset)) return western.decode(bytes)
-  const decoder = charset && !/ascii$/i.test(charset) ? decoderFor(charset) : null
-  return decoder ? decoder.decode(bytes) : decodeUnlabelled(bytes, undefined)
+/** Believes the label, unless it is missing, unknown or plainly wrong. */
+export function decodeLabelled(bytes: Uint8Array, label: string | undefined): string {
+  const charset = trueCharset(bytes, label) ?? label
+  return decoderFor(charset ?? 'utf-8')?.decode(bytes) ?? decodeUnlabelled(bytes, undefined)
 }
 
 /**
- * Whether text that passes for UTF-8 or ASCII is really Windows-1252: it is not valid UTF-8, and has
- * not one good sequence either, as UTF-8 that was only damaged would.
+ * Programs write ASCII, UTF-8 or no label at all without looking at the text. This gives the charset
+ * that such text is really in, and nothing if its label will do.
  */
-export function isMislabelled(bytes: Uint8Array, charset = 'utf-8'): boolean {
-  if (!/^utf-?8$|ascii$/i.test(charset) || decodeExactly(bytes, 'utf-8') !== null) return false
-  return !/[\u0080-\ufffc]/.test(new TextDecoder().decode(bytes))
+export function trueCharset(bytes: Uint8Array, label = 'utf-8'): string | undefined {
+  const isAscii = /ascii$/i.test(label)
+  if (!isAscii && !/^utf-?8$/i.test(label)) return undefined
+  if (decodeJapanese(bytes) !== null) return 'iso-2022-jp'
+  // UTF-8 that was only damaged still has a good sequence.
+  const isUtf8 =
+    decodeExactly(bytes, 'utf-8') !== null ||
+    /[\u0080-\ufffc]/.test(new TextDecoder().decode(bytes))
+  if (!isUtf8) return 'windows-1252'
+  return isAscii ? 'utf-8' : undefined
 }
 
 /** Null for a charset that is not known. */
@@ -53,7 +57,13 @@ export function decoderFor(charset: string): { decode(bytes: Uint8Array): string
   }
 }
 
-function decodeExactly(bytes: Uint8Array, charset: string): string | null {
+/** ISO-2022-JP has only seven bits, so it would pass for UTF-8. Its escapes give it away. */
+function decodeJapanese(bytes: Uint8Array): string | null {
+  return bytes.includes(ESCAPE) ? decodeExactly(bytes, 'iso-2022-jp') : null
+}
+
+/** Null unless the bytes are valid in that charset. */
+export function decodeExactly(bytes: Uint8Array, charset: string): string | null {
   try {
     const decoder = charset === 'utf-8' ? utf8 : new TextDecoder(charset, { fatal: true })
     // A body may be UTF-16, but the header around it never is.

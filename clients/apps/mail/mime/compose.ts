@@ -1,6 +1,8 @@
 import { concatBytes, randomId, toUtf8 } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
 import { encodePart, type PartEncoding } from './base64.ts'
+import { decodeExactly } from './charset.ts'
+import { formatDate } from './date.ts'
 import type { Mailbox } from './summary.ts'
 import {
   addressWords,
@@ -108,7 +110,7 @@ function messageHeader(draft: Draft): string {
     field('Cc', addressWords(cc)),
     field('Bcc', addressWords(bcc)),
     field('Subject', textWords(draft.subject)),
-    field('Date', [date.toUTCString().replace('GMT', '+0000')]),
+    field('Date', [formatDate(date)]),
     field('Message-ID', [idWord(draft.messageId ?? `${randomId()}@${domain}`)]),
     // These ids come from other people's mail, and a bad one must not prevent a reply.
     field('In-Reply-To', [inReplyTo].filter(isMessageId).map(idWord)),
@@ -134,10 +136,17 @@ function textPart(type: string, text: string): Entity {
 function filePart({ filename, mimeType = '', content }: DraftAttachment): Entity {
   const name = filenameWords(filename)
   return [
-    field('Content-Type', [FILE_TYPE.test(mimeType) ? mimeType : 'application/octet-stream']),
+    field('Content-Type', fileTypeWords(mimeType, content)),
     field('Content-Disposition', name.length > 0 ? ['attachment;', ...name] : ['attachment']),
     ...inBase64(content),
   ]
+}
+
+/** Text that names no charset is ASCII (RFC 2046 4.1.2), so programs would garble UTF-8. */
+function fileTypeWords(type: string, content: Uint8Array): string[] {
+  if (!FILE_TYPE.test(type)) return ['application/octet-stream']
+  const isUtf8 = /^text\//i.test(type) && decodeExactly(content, 'utf-8') !== null
+  return isUtf8 ? [`${type};`, 'charset=utf-8'] : [type]
 }
 
 function inBase64(content: Uint8Array): Entity {

@@ -1,10 +1,10 @@
 import PostalMime, { type Email } from 'postal-mime'
 import { concatBytes, randomId, toUtf8, unshared } from '#shared/bytes'
-import { decodeUnlabelled, isMislabelled } from './charset.ts'
+import { decodeUnlabelled } from './charset.ts'
 import { stripMboxLine } from './delivery.ts'
-import { fieldText } from './header.ts'
 import { bytesOf, skipByteOrderMark } from './lines.ts'
 import { withLineFeeds } from './mac-lines.ts'
+import { withTrueLabels } from './relabel.ts'
 import { declaredCharset, leavesOf, type MimePart, parseStructure } from './structure.ts'
 import { partBytes } from './text.ts'
 
@@ -27,7 +27,6 @@ export interface Content {
   attachments: Attachment[]
 }
 
-const TEXT_TYPES = new Set(['text/plain', 'text/html'])
 const CALENDAR_TYPES = new Set(['text/calendar', 'application/ics'])
 
 /** Decodes a message for display. A message inside it is an attachment. It never throws. */
@@ -45,9 +44,9 @@ export async function readContent(file: Uint8Array): Promise<Content> {
 }
 
 async function decode(raw: Uint8Array, message: MimePart): Promise<Content> {
-  const email = await parse(withTidyHeader(withTrueCharsets(raw, message)))
+  const email = await parse(withTidyHeader(withTrueLabels(raw, message)))
   const attachments = email.attachments.map(toAttachment)
-  await restoreCalendars(raw, message, attachments)
+  restoreCalendars(raw, message, attachments)
   const html = email.html ?? null
   const text = html && !email.text?.trim() ? await htmlToText(html) : (email.text ?? '')
   return { text, html, attachments }
@@ -55,26 +54,6 @@ async function decode(raw: Uint8Array, message: MimePart): Promise<Content> {
 
 function parse(pieces: readonly Uint8Array[]): Promise<Email> {
   return PostalMime.parse(unshared(concatBytes(pieces)).buffer, { forceRfc822Attachments: true })
-}
-
-/** postal-mime believes a text part's label, and takes one without any for UTF-8. */
-function withTrueCharsets(raw: Uint8Array, message: MimePart): Uint8Array {
-  const pieces: Uint8Array[] = []
-  let offset = 0
-  for (const part of leavesOf(message)) {
-    const { contentType, parameters, fields, header } = part
-    if (!TEXT_TYPES.has(contentType)) continue
-    if (!isMislabelled(partBytes(raw, part), parameters.get('charset'))) continue
-    const old = fields.find(({ name }) => name === 'content-type')
-    const others = fieldText(raw, fields, 'content-type', (it) => decodeUnlabelled(it, undefined))
-      .replace(/^[^;]*/, '')
-      .replace(/;\s*charset\s*=[^;]*/gi, '')
-    const field = `Content-Type: ${contentType}; charset=windows-1252${others}\r\n`
-    const start = old?.start ?? skipByteOrderMark(raw, header.start)
-    pieces.push(raw.subarray(offset, start), toUtf8(field))
-    offset = old?.end ?? start
-  }
-  return pieces.length === 0 ? raw : concatBytes([...pieces, raw.subarray(offset)])
 }
 
 /** postal-mime would end the header at a stray line or byte-order mark, and show the rest. */
@@ -98,19 +77,11 @@ function toAttachment(attachment: Email['attachments'][number], index: number): 
 }
 
 /** postal-mime rewrites the line breaks of calendars, but a saved file must be what was sent. */
-async function restoreCalendars(
-  raw: Uint8Array,
-  message: MimePart,
-  attachments: readonly Attachment[],
-): Promise<void> {
+function restoreCalendars(raw: Uint8Array, message: MimePart, attachments: Attachment[]): void {
   const parts = leavesOf(message).filter((part) => CALENDAR_TYPES.has(part.contentType))
-  const calendars = attachments.filter((attachment) => CALENDAR_TYPES.has(attachment.mimeType))
-  for (const [index, calendar] of calendars.entries()) {
-    const part = parts[index]
-    if (!part) return
-    const header = `Content-Type: a/b\r\nContent-Transfer-Encoding: ${part.transferEncoding}\r\n\r\n`
-    const [file] = (await parse([toUtf8(header), bytesOf(raw, part.body)])).attachments
-    if (file) calendar.content = toAttachment(file, index).content
+  for (const attachment of attachments) {
+    const part = CALENDAR_TYPES.has(attachment.mimeType) && parts.shift()
+    if (part) attachment.content = Uint8Array.from(partBytes(raw, part))
   }
 }
 

@@ -17,6 +17,11 @@ export function parseDate(value: string): number | null {
   return time >= 0 ? time : null
 }
 
+/** The value of a Date field. RFC 5322 4.3 makes `GMT` obsolete. */
+export function formatDate(time: number | Date): string {
+  return new Date(time).toUTCString().replace('GMT', '+0000')
+}
+
 /** The calendar day that a Date field names, in its own zone, as days since 1970. */
 export function parseDay(value: string): number | null {
   const text = tidy(value)

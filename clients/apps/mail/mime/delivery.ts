@@ -9,7 +9,7 @@ import { withLineFeeds } from './mac-lines.ts'
 const BLIND_FIELDS = new Set(['bcc', 'resent-bcc'])
 const MAX_LINE_BYTES = 1000
 /** `From : x` is an old way to write the From field (RFC 5322 4.5.2). */
-const MBOX_LINE = /^From (?![ \t]*:)/
+export const MBOX_LINE = /^From (?![ \t]*:)/
 /** A byte-order mark, or ASCII in which every other byte is zero. */
 const UTF16 = /^(?:\xff\xfe|\xfe\xff|(?:[ -~]\0){4}|(?:\0[ -~]){4})/
 

@@ -8,7 +8,7 @@ export {
   type DraftAttachment,
 } from './compose.ts'
 export { type Attachment, type Content, readContent } from './content.ts'
-export { parseDay } from './date.ts'
+export { formatDate, parseDay } from './date.ts'
 export { checkIsMessage, prepareForDelivery, stripMboxLine } from './delivery.ts'
 export { fieldText, type HeaderField } from './header.ts'
 export { type ByteRange, bytesOf, type LineBreak, lineBreakOf } from './lines.ts'

@@ -23,6 +23,21 @@ export function parseParameterized(text: string): Parameterized {
   return { value: value.toLowerCase(), parameters }
 }
 
+/** A parameter that is ASCII, such as a boundary, even if it is written as RFC 2231 allows. */
+export function asciiParameter(parameters: Parameterized['parameters'], name: string): string {
+  const decoded = (key: string): string | undefined =>
+    parameters
+      .get(`${key}*`)
+      ?.replace(/^[^']*'[^']*'/, '')
+      .replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
+  const read = (key: string): string | undefined => parameters.get(key) ?? decoded(key)
+  const fromSection = (index: number): string => {
+    const section = read(`${name}*${index}`)
+    return section === undefined ? '' : section + fromSection(index + 1)
+  }
+  return read(name) ?? fromSection(0)
+}
+
 /** Mail programs leave brackets unquoted in boundaries, so only those after a space are comments. */
 function unquoted(value: string): string {
   return (value.split(/\s\(/, 1)[0] ?? '').trim()

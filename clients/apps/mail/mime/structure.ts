@@ -2,7 +2,7 @@ import { type Delimiter, OpenBoundaries } from './boundaries.ts'
 import { fieldText, type HeaderField, headerFields } from './header.ts'
 import { type ByteRange, isEmptyLine, nextLine, skipByteOrderMark } from './lines.ts'
 import { withLineFeeds } from './mac-lines.ts'
-import { type Parameterized, parseParameterized } from './parameters.ts'
+import { asciiParameter, type Parameterized, parseParameterized } from './parameters.ts'
 
 /** For a whole message. What lies beyond them stays, unparsed, inside the enclosing range. */
 export const structureBounds = { depth: 50, parts: 10_000, fields: 100_000 } as const
@@ -101,9 +101,9 @@ class StructureParser {
 
   #body(part: MimePart, depth: number): Delimiter | null {
     if (depth < structureBounds.depth && this.#partsLeft > 0) {
-      const boundary = part.parameters.get('boundary')?.trimEnd() ?? ''
-      if (part.contentType.startsWith('multipart/') && this.#boundaries.open(boundary)) {
-        return this.#children(part, boundary, depth)
+      if (part.contentType.startsWith('multipart/')) {
+        const boundary = asciiParameter(part.parameters, 'boundary').trimEnd()
+        if (this.#boundaries.open(boundary)) return this.#children(part, boundary, depth)
       }
       if (MESSAGE_TYPES.has(part.contentType) && IDENTITY_ENCODINGS.has(part.transferEncoding)) {
         const inner = this.part(part.body.start, depth + 1, 'text/plain')

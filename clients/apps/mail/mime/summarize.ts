@@ -11,7 +11,6 @@ import { MAX_LIST_LENGTH, type Mailbox, maxBytes, type Summary } from './summary
 export async function summarize(raw: Uint8Array): Promise<Summary> {
   const message = parseStructure(raw)
   const field = fieldReader(raw, message)
-  const newestFirst = messageIds(field('references')).reverse()
   return {
     from: mailboxes(field('from')).map(clipMailbox)[0] ?? null,
     to: within(maxBytes.to, mailboxes(field('to')).map(clipMailbox)),
@@ -20,7 +19,7 @@ export async function summarize(raw: Uint8Array): Promise<Summary> {
     date: parseDate(field('date')),
     messageId: messageIds(field('message-id'))[0] ?? null,
     inReplyTo: messageIds(field('in-reply-to'))[0] ?? null,
-    references: within(maxBytes.references, newestFirst).reverse(),
+    references: shortened(messageIds(field('references'))),
     attachments: leavesOf(message).filter((part) => isAttachment(raw, part)).length,
   }
 }
@@ -53,6 +52,13 @@ function mailboxes(value: string): Mailbox[] {
 function messageIds(value: string): string[] {
   const ids = value.match(/<[^<>]+>/g) ?? (/^[^\s<>]+$/.test(value) ? [`<${value}>`] : [])
   return ids.map((id) => clip(withoutObsoleteSpace(id), maxBytes.id))
+}
+
+/** Keeps the first, which names the thread, and the latest (RFC 5537 3.4.4). */
+function shortened(references: string[]): string[] {
+  const wanted = [...references.slice(0, 1), ...references.slice(1).reverse()]
+  const kept = within(maxBytes.references, wanted)
+  return [...kept.slice(0, 1), ...kept.slice(1).reverse()]
 }
 
 /** RFC 5322 4.4 allows comments and space around the dots and the `@` of an address or id. */

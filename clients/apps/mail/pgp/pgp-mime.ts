@@ -3,7 +3,7 @@ import { concatBytes, randomId, toUtf8 } from '#shared/bytes'
 import { bytesOf, fieldText, parseStructure, toWire } from '../mime/index.ts'
 import { encryptTo } from './openpgp.ts'
 
-/** What servers and mail programs need before decrypting. */
+/** What servers and mail programs need before decrypting. Autocrypt holds a public key. */
 const OUTER_FIELDS = new Set([
   'from',
   'to',
@@ -13,6 +13,7 @@ const OUTER_FIELDS = new Set([
   'message-id',
   'in-reply-to',
   'references',
+  'autocrypt',
 ])
 const CRLF = toUtf8('\r\n')
 

@@ -2,6 +2,7 @@
 import { concatBytes, fromUtf8, toUtf8 } from '#shared/bytes'
 import { limitError } from '#shared/limits'
 import { toByteString } from '../mime/charset.ts'
+import { MBOX_LINE } from '../mime/delivery.ts'
 import { isLineBreakByte, LF, lineBreakOf, nextLine, skipByteOrderMark } from '../mime/lines.ts'
 import {
   isSeparator,
@@ -45,7 +46,7 @@ export interface MboxSource {
 export function isMbox(opening: Uint8Array): boolean {
   const start = pastPreamble(opening)
   const line = toByteString(opening.subarray(start, start + SEPARATOR_BYTES))
-  if (/^From (?![ \t]*:)/.test(line)) return true
+  if (MBOX_LINE.test(line)) return true
   if (/^[!-9;-~]+[ \t]*:/.test(line)) return false
   for (let at = start; at < opening.length; at = nextLine(opening, at))
     if (isSeparator(opening, at)) return true
@@ -61,11 +62,7 @@ export async function* readMbox(chunks: Chunks, source: MboxSource): AsyncGenera
     } else if (!startsWithFrom(stretch, 0)) {
       if (stretch.length > 0) yield { type: 'problem', place, reason: 'It has no From line' }
     } else if (/\r(?!\r*\n)/.test(separatorOf(stretch))) {
-      yield {
-        type: 'problem',
-        place,
-        reason: CR_ALONE,
-      }
+      yield { type: 'problem', place, reason: CR_ALONE }
     } else {
       for (const item of itemsIn(stretch, source)) yield { type: 'message', place, ...item }
     }
