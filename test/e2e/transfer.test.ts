@@ -81,6 +81,23 @@ test('a tree of every kind comes in, what is broken is named, and a repeat adds 
   expect(again).toMatchObject({ added: 0, present: 8 })
 })
 
+test("a folder that is named like a program's own file is not passed over", async () => {
+  writeTree({
+    'named/Subscriptions': mbox(eml('news')),
+    'named/dovecot-users/cur/1600000000.a:2,': eml('list'),
+    'named/dovecot-users/dovecot-uidlist': '3 V1 N2\n',
+    'named/dovecot-users/subscriptions': 'Sent\n',
+    'named/dovecot-users/maildirfolder': '',
+    'named/dovecot-users/courierimapkeywords/:list': 'Paid\n',
+  })
+  const totals = await importMail(mail.folders, findMail(at('named'), 'Named'))
+  expect(totals).toMatchObject({ added: 2, failed: 0 })
+  expect((await foldersBeneath('Named')).map(({ name }) => name)).toEqual([
+    'Named/Subscriptions',
+    'Named/dovecot-users',
+  ])
+})
+
 test.each([
   ['no-break spaces', (line) => line.replaceAll(' ', '\u00a0')],
   ['colour codes', (line) => `\x1b[32m${line}\x1b[0m`],

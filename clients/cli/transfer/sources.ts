@@ -1,6 +1,6 @@
 /** Finds the mail under a path, whichever program left it there. */
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from 'node:fs'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import {
   beneath,
   type Finding,
@@ -18,9 +18,11 @@ import { folderIn } from './maildir-names.ts'
 
 const EML = /\.eml(\.gz)?$/i
 const MBOX_ENDING = /(\.(mbox|mbx))?(\.gz)?$/i
-/** Indexes and settings that mail programs and file managers keep beside the mail. */
-const NOT_MAIL =
-  /^\.|\.(msf|mozmsgs|lock)$|^(dovecot[.-].*|courierimap.*|maildirfolder|maildirsize|subscriptions|msgFilterRules\.dat|popstate\.dat|filterlog\.html|table_of_contents|Info\.plist|Thumbs\.db|desktop\.ini|__MACOSX)$/i
+/** Hidden files, and the copies that search programs and archivers keep of the mail. */
+const HIDDEN = /^\.|\.mozmsgs$|^__MACOSX$/
+/** Indexes and settings beside the mail. A folder of the user's own may have such a name too. */
+const HOUSEKEEPING =
+  /\.(msf|lock)$|^(dovecot[.-].*|courierimap.*|maildirfolder|maildirsize|subscriptions|msgFilterRules\.dat|popstate\.dat|filterlog\.html|table_of_contents|Info\.plist|Thumbs\.db|desktop\.ini)$/i
 const NOT_RECOGNISED =
   'It is neither a message nor an mbox. If it is an archive, unpack it. If it is in UTF-16, ' +
   'convert it with: iconv -f UTF-16 -t UTF-8'
@@ -51,7 +53,7 @@ class Walk {
     if (this.#visited.has(real)) return
     this.#visited.add(real)
     const names = readdirSync(path).sort(inOrder)
-    const isMaildir = ['cur', 'new'].some((name) => isDirectory(join(path, name)))
+    const isMaildir = traysOf(path).length > 0
     if (isMaildir) yield* this.#maildir(path, folder)
     for (const name of names) {
       if (isMaildir && ['cur', 'new', 'tmp'].includes(name)) continue
@@ -66,10 +68,10 @@ class Walk {
 
   async *#entry(parent: string, name: string, folder: string): AsyncGenerator<Finding> {
     const path = join(parent, name)
-    if (name.startsWith('.') && ['cur', 'new'].some((it) => isDirectory(join(path, it)))) {
+    if (name.startsWith('.') && traysOf(path).length > 0) {
       return yield* this.directory(path, nest(folder, folderIn(name)))
     }
-    if (NOT_MAIL.test(name)) return
+    if (HIDDEN.test(name) || (HOUSEKEEPING.test(name) && !(await holdsMail(path)))) return
     const info = statSync(path)
     // Thunderbird keeps the folders beneath X in X.sbd, and Apple Mail keeps X in X.mbox/mbox.
     if (info.isDirectory()) {
@@ -104,9 +106,7 @@ class Walk {
     const keywords = join(path, KEYWORDS_FILE)
     const hasKeywords = statSync(keywords, { throwIfNoEntry: false })?.isFile()
     const flags = new MaildirFlags(hasKeywords ? readFileSync(keywords, 'utf8') : '')
-    const files = ['cur', 'new']
-      .map((it) => join(path, it))
-      .filter(isDirectory)
+    const files = traysOf(path)
       .flatMap((parent) => readdirSync(parent).map((file) => ({ file, place: join(parent, file) })))
       .filter(({ file }) => !file.startsWith('.'))
       .sort((a, b) => inOrder(a.file, b.file))
@@ -134,6 +134,21 @@ async function* guarded(place: string, findings: AsyncGenerator<Finding>): Async
     const reason = packed ? `Its gzip data is damaged (${error.message})` : reasonOf(error)
     yield { type: 'problem', place, reason }
   }
+}
+
+/** Tells a folder from the housekeeping whose name it has. Courier's own are directories too. */
+async function holdsMail(path: string): Promise<boolean> {
+  const info = statSync(path, { throwIfNoEntry: false })
+  if (info?.isDirectory()) return !basename(path).startsWith('courierimap')
+  if (!info?.isFile()) return false
+  const { opening, close } = await openContent(path)
+  await close()
+  return isMbox(opening) || EML.test(path)
+}
+
+/** The directories in which a Maildir keeps its messages. None if `path` is no Maildir. */
+function traysOf(path: string): string[] {
+  return ['cur', 'new'].map((name) => join(path, name)).filter(isDirectory)
 }
 
 function nest(parent: string, name: string): string {

@@ -43,7 +43,7 @@ export async function maildirWriter(path: string): Promise<Writer> {
     async startFolder(name, newest) {
       const directory = join(path, directoryFor(name))
       try {
-        if (directory !== join(path)) mkdirSync(directory, DIRECTORY)
+        if (directory !== join(path)) makeSubfolder(directory)
       } catch (error) {
         // The name is too long, or this file system takes it for another.
         if (!hasErrno(error, 'ENAMETOOLONG', 'EEXIST')) throw error
@@ -55,6 +55,12 @@ export async function maildirWriter(path: string): Promise<Writer> {
     write: async (items) => folder.write(items),
     close: async () => undefined,
   }
+}
+
+/** Maildir++ marks each with an empty file. */
+function makeSubfolder(directory: string): void {
+  mkdirSync(directory, DIRECTORY)
+  writeFileSync(join(directory, 'maildirfolder'), '', FILE)
 }
 
 class MaildirFolder {
