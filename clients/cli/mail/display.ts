@@ -1,5 +1,6 @@
 import type { Content, Mailbox, Message } from '#mail'
-import { formatBytes, formatTime, oneLine, table } from '../output.ts'
+import { formatBytes, formatTime, table } from '../output.ts'
+import { type Field, formatContent } from './content.ts'
 
 /** `from` is what the message claims, and `sender` what its signature bears out. */
 export function messageJson(message: Message): object {
@@ -36,11 +37,10 @@ export function formatList(messages: readonly Message[]): string {
   return table([['UID', 'DATE', 'FROM', 'SIZE', 'FLAGS', 'SUBJECT'], ...rows])
 }
 
-/** The text comes last, so it can't pass itself off as any of the fields. */
-export function formatMessage(message: Message, { text, attachments }: Content): string {
+export function formatMessage(message: Message, content: Content): string {
   const { from, sender, signer, outside, to, cc, date, received, subject, flags } = message
   const claim = from && from.address !== sender?.address ? formatMailbox(from) : ''
-  const fields = [
+  const fields: Field[] = [
     ['From', sender ? formatMailbox(sender) : '(unknown)'],
     ['Signed by', signer ?? 'nobody, so the sender is not verified'],
     ['Outside', outside && `it crossed the Internet unencrypted (${formatChecks(outside)})`],
@@ -50,13 +50,8 @@ export function formatMessage(message: Message, { text, attachments }: Content):
     ['Date', formatTime(date ?? received)],
     ['Subject', subject],
     ['Flags', flags.join(' ')],
-    ...attachments.map(({ filename, mimeType, content }) => [
-      'Attachment',
-      `${filename} (${mimeType}, ${formatBytes(content.length)})`,
-    ]),
   ]
-  const header = fields.flatMap(([name, value]) => (value ? [`${name}: ${oneLine(value)}`] : []))
-  return [...header, '', text].join('\n').trimEnd()
+  return formatContent(fields, content)
 }
 
 function formatChecks({ checks }: NonNullable<Message['outside']>): string {

@@ -1,6 +1,7 @@
 import type { Content } from '#mail'
 import type { Post, Thread } from '#news'
-import { formatBytes, formatTime, oneLine, table } from '../output.ts'
+import { type Field, formatContent } from '../mail/content.ts'
+import { formatTime, table } from '../output.ts'
 
 /** Deeper replies are indented no further, or a long exchange would run off the screen. */
 const MAX_DEPTH = 12
@@ -23,16 +24,12 @@ export function formatThreads(posts: Thread['posts']): string {
   return table([['NO', 'NEW', 'DATE', 'BY', 'SUBJECT'], ...rows])
 }
 
-/** The text comes last, so it can't pass itself off as any of the fields. */
-export function formatPost(post: Post, { text, attachments }: Content): string {
-  const fields = [
-    `Signed by: ${post.signer}`,
-    `Date: ${formatTime(post.posted)}`,
-    `Subject: ${post.subject}`,
-    ...(post.parent === null ? [] : [`In reply to: ${post.parent}`]),
-    ...attachments.map(
-      (it) => `Attachment: ${it.filename} (${it.mimeType}, ${formatBytes(it.content.length)})`,
-    ),
+export function formatPost({ signer, posted, subject, parent }: Post, content: Content): string {
+  const fields: Field[] = [
+    ['Signed by', signer],
+    ['Date', formatTime(posted)],
+    ['Subject', subject],
+    ['In reply to', parent === null ? null : String(parent)],
   ]
-  return [...fields.map(oneLine), '', text].join('\n').trimEnd()
+  return formatContent(fields, content)
 }
