@@ -2,9 +2,10 @@ import { once } from 'node:events'
 import { request as httpRequest } from 'node:http'
 import { request as httpsRequest } from 'node:https'
 import * as v from 'valibot'
-import { afterAll, expect, test } from 'vitest'
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest'
 import { Calendars } from '#calendar'
-import { limits } from '#sdk'
+import { limits, RingpostError } from '#sdk'
+import { Calendar } from '../../clients/apps/calendar/calendar.ts'
 import { calendarLog } from '../../clients/apps/calendar/calendar-log.ts'
 import { bridgeOn } from '../support/bridge.ts'
 import { basic, davClient, ics, meeting, vevent } from '../support/calendar.ts'
@@ -88,6 +89,7 @@ test('events come back exactly, and preconditions hold', async () => {
     [412, 'PUT', path, meeting('a'), { 'if-match': '"old"' }],
     [412, 'PUT', '/calendars/items/b.ics', meeting('b'), { 'if-match': '*' }],
     [409, 'PUT', '/calendars/items/b.ics', meeting('a')],
+    [409, 'PUT', path, meeting('b')],
     [409, 'PUT', '/calendars/none/b.ics', meeting('b')],
     [403, 'PUT', '/calendars/items/b.ics', 'BEGIN:VCALENDAR'],
     [403, 'PUT', '/calendars/items/b.ics', meeting('b', 'x'.repeat(limits.calendarItemBytes))],
@@ -104,6 +106,42 @@ test('events come back exactly, and preconditions hold', async () => {
       wanted,
     ])
   }
+})
+
+test('an event is moved or copied to another calendar, and is never lost', async () => {
+  const [from, to] = await Promise.all(['from', 'to'].map((name) => calendars.create(name)))
+  await Promise.all([from.putItem('a', meeting('a')), to.putItem('b', meeting('b'))])
+  const dav = await davFor(alice)
+  const send = async (method, destination, headers) =>
+    (await dav(method, '/calendars/from/a', undefined, { destination, ...headers })).status
+  expect(await send('MOVE', '/calendars/FROM/a')).toBe(403)
+  expect(await send('MOVE', '/calendars/none/a')).toBe(409)
+  expect(await send('MOVE', '/calendars/to/b')).toBe(409)
+  expect(await send('MOVE', '/calendars/to/b', { overwrite: 'F' })).toBe(412)
+  expect(await send('MOVE', '/calendars/to/a', { 'if-match': '"old"' })).toBe(412)
+  expect(await send('COPY', '/calendars/to/a')).toBe(201)
+  expect(await send('MOVE', 'http://localhost/calendars/to/a', { overwrite: 'F' })).toBe(204)
+  expect(await send('MOVE', '/calendars/to/a')).toBe(404)
+  expect((await to.read()).items.get('a').text).toBe(meeting('a'))
+})
+
+test('a calendar that fails verification is still listed, and so are the others', async () => {
+  await Promise.all(['sound', 'forged'].map((name) => calendars.create(name)))
+  const dav = await davFor(alice)
+  const { read } = Calendar.prototype
+  const spy = vi.spyOn(Calendar.prototype, 'read').mockImplementation(async function (options) {
+    if (this.name.endsWith('/forged')) throw new RingpostError('tampering', 'A record is forged')
+    return read.call(this, options)
+  })
+  onTestFinished(() => spy.mockRestore())
+  const home = await dav('PROPFIND', '/calendars/', asking('resourcetype', 'sync-token'))
+  const about = (name) => home.all('d:response').find((it) => it.includes(`/${name}/`))
+  expect(about('sound')).toContain('urn:ringpost:sync:')
+  expect(about('forged')).toMatch(/<c:calendar\/>.*<d:sync-token\/>.*404/)
+  expect(await dav('PROPFIND', '/calendars/forged/')).toMatchObject({
+    status: 502,
+    text: 'A record is forged\n',
+  })
 })
 
 test('of two people who save over one version at once, one is told', async () => {
@@ -137,6 +175,10 @@ test('a reader sees whose calendar it is, and cannot change it', async () => {
   expect((await dav('PUT', `${path}b.ics`, meeting('b'))).status).toBe(403)
   expect((await dav('DELETE', `${path}a.ics`)).status).toBe(403)
   expect((await dav('DELETE', path)).status).toBe(403)
+  await dav('MKCALENDAR', '/calendars/mine/')
+  const destination = '/calendars/mine/a.ics'
+  expect((await dav('MOVE', `${path}a.ics`, undefined, { destination })).status).toBe(403)
+  expect((await dav('COPY', `${path}a.ics`, undefined, { destination })).status).toBe(201)
 })
 
 test('queries follow rules, and find by text', async () => {

@@ -56,6 +56,15 @@ describe('files', () => {
     expect(problems).toEqual([expect.stringMatching(`^"Bad": .*${cause}`)])
   })
 
+  test('a cancellation is no event to show, and an answer none to store', () => {
+    const sent = (method) => clean.replace('BEGIN:VEVENT', `METHOD:${method}\r\n$&`)
+    expect([listed(sent('REQUEST')), listed(sent('CANCEL'))]).toEqual([['03-09T09:00 Tea'], []])
+    expect(splitFile(sent('REPLY'))).toEqual({
+      events: [],
+      problems: [expect.stringContaining('METHOD:REPLY')],
+    })
+  })
+
   test('damage gives an error that explains, or an event that can be shown', async () => {
     const whole = newEvent('a', {
       summary: 'x',
@@ -150,6 +159,26 @@ describe('editing', () => {
       '03-17T10:00 A',
       '04-02T10:00 A',
     ])
+  })
+
+  test.each([
+    ['FREQ=MONTHLY', '2026-04-09', ['04-09 A', '06-09 B', '07-09 A']],
+    ['FREQ=MONTHLY', '2026-04-01', ['04-01 A', '06-01 B', '07-01 A']],
+    ['FREQ=MONTHLY;BYMONTHDAY=9', '2026-02-27', ['02-27 A', '04-27 B', '05-27 A']],
+    ['FREQ=YEARLY;BYMONTH=3,4,5,6', '2026-03-20', ['03-20 A', '05-20 B', '06-20 A']],
+  ])('%s, moved to %s, keeps its exceptions in their months', (rule, day, wanted) => {
+    const text = meeting('a', 'A', `RRULE:${rule};UNTIL=20260708`, 'EXDATE:20260409T090000Z')
+    const moved = change(changeOne(text, '2026-05-09', { summary: 'B' }), { start: `${day}T09:00` })
+    expect(listed(moved).map((it) => it.replace('T09:00', ''))).toEqual(wanted)
+  })
+
+  test('a yearly rule that spells out its date moves to the new one', () => {
+    const text = meeting('a', 'A', 'RRULE:FREQ=YEARLY;BYMONTHDAY=9;BYMONTH=3')
+    expect(listed(change(text, { start: '2025-04-02T09:00' }))).toEqual(['04-02T09:00 A'])
+  })
+
+  test('an event that takes no time is given no end', () => {
+    expect(newEvent('a', { ...fields, end: fields.start })).not.toContain('DTEND')
   })
 
   test('saving a form that was not touched changes nothing', () => {

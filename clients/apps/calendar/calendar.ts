@@ -137,12 +137,17 @@ export class Calendar {
     const { uid } = parseSeries(text)
     const change = put(name, uid, text)
     await this.#change(({ items, names }) => {
-      precondition?.(items.get(name))
+      const current = items.get(name)
+      precondition?.(current)
+      // RFC 4791 5.3.2.1: a UID has one name, and a name keeps its UID.
       const holder = names.get(uid) ?? name
       if (holder !== name) {
         throw new RingpostError('already_exists', `The item ${quote(holder)} has that UID already`)
       }
-      return items.get(name)?.text === text ? [] : [change]
+      if (current && current.uid !== uid) {
+        throw new RingpostError('already_exists', `The item ${quote(name)} has another UID`)
+      }
+      return current?.text === text ? [] : [change]
     })
     return etagOf(text)
   }

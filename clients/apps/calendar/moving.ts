@@ -5,18 +5,19 @@ import { lengthBetween, type Moment, momentLine, type Period } from './ical/mome
 import type { Part, Series } from './ical/series.ts'
 import { setTiming, until } from './setters.ts'
 import { inTermsOf, lastWall } from './time/instances.ts'
-import { parseRule, WEEKDAYS } from './time/rule.ts'
+import { parseRule } from './time/rule.ts'
+import { shiftOf } from './time/shift.ts'
 import { startOfDay, timeOfDay } from './time/wall.ts'
 
 /** Takes the exceptions along, which would otherwise name times at which nothing happens. */
 export function moveSeries({ overrides }: Series, master: Part, was: Moment, timing: Timing): void {
   const { start, end } = timing
-  const days = namesItsDays(master, was) ? 0 : startOfDay(start.wall) - startOfDay(was.wall)
-  const shift = days + timeOfDay(start.wall) - timeOfDay(was.wall)
-  const moved = (moment: Moment): Moment => ({
-    ...start,
-    wall: inTermsOf(was, moment).wall + shift,
-  })
+  const shift = shiftOf(master.rules, startOfDay(was.wall), startOfDay(start.wall))
+  const moved = (moment: Moment): Moment => {
+    const { wall } = inTermsOf(was, moment)
+    const time = timeOfDay(wall) + timeOfDay(start.wall) - timeOfDay(was.wall)
+    return { ...start, wall: shift.day(startOfDay(wall)) + time }
+  }
   const event = master.component
   setTiming(event, timing)
 
@@ -32,7 +33,7 @@ export function moveSeries({ overrides }: Series, master: Part, was: Moment, tim
       setTiming(component, { start: slot, end: endOf(slot, lengthBetween(start, end)) })
   }
 
-  if (shift === 0 && start.zone === was.zone && start.isDate === was.isDate) return
+  if (moved(was).wall === was.wall && start.zone === was.zone && start.isDate === was.isDate) return
   setLines(
     event,
     'EXDATE',
@@ -43,27 +44,13 @@ export function moveSeries({ overrides }: Series, master: Part, was: Moment, tim
     'RDATE',
     master.added.map((it) => addedLine({ ...moved(it), length: it.length })),
   )
-  const rules = linesOf(event, 'RRULE').map((line) => {
-    const lastDay = startOfDay(lastWall(parseRule(line), was) - timeOfDay(was.wall)) + days
-    const ending = line.replace(/UNTIL=[^;]*/i, () => until(lastDay + DAY - SECOND, start))
-    return days === 0
-      ? ending
-      : ending.replace(/BYDAY=[^;]*/i, `BYDAY=${WEEKDAYS[weekdayOf(start)]}`)
-  })
+  const rules = linesOf(event, 'RRULE').map((line) =>
+    shift.rule(line).replace(/UNTIL=[^;]*/i, () => {
+      const lastDay = startOfDay(lastWall(parseRule(line), was) - timeOfDay(was.wall))
+      return until(shift.lastDay(lastDay) + DAY - SECOND, start)
+    }),
+  )
   setLines(event, 'RRULE', rules)
-}
-
-/** Such a rule stays on its days. A weekly one that only spells out its start's weekday does not. */
-function namesItsDays({ rules }: Part, start: Moment): boolean {
-  return rules.some(({ frequency, weekdays, monthDays, yearDays }) => {
-    const isImplied =
-      frequency === 'WEEKLY' && weekdays?.every((it) => it.weekday === weekdayOf(start))
-    return (weekdays && !isImplied) || monthDays || yearDays
-  })
-}
-
-function weekdayOf({ wall }: Moment): number {
-  return new Date(wall).getUTCDay()
 }
 
 function addedLine({ length, ...start }: Period): string {

@@ -32,7 +32,8 @@ export function setTexts(event: Component, fields: Partial<EventFields>): void {
 
 export function setTiming(event: Component, { start, end }: Timing): void {
   setLines(event, 'DTSTART', [momentLine('DTSTART', start)])
-  setLines(event, 'DTEND', [momentLine('DTEND', end)])
+  // RFC 5545 3.8.2.2: an end must be later than the start. With none, the event takes no time.
+  setLines(event, 'DTEND', end.wall === start.wall ? [] : [momentLine('DTEND', end)])
   setLines(event, 'DURATION', [])
 }
 

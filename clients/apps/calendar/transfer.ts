@@ -7,6 +7,7 @@ import {
   type Component,
   calendarOf,
   linesOf,
+  malformed,
   nameOf,
   parseCalendars,
   quote,
@@ -45,12 +46,14 @@ export function splitFile(text: string): { events: Incoming[]; problems: string[
     const [label = component.name] = ['SUMMARY', 'UID'].flatMap((it) => linesOf(component, it))
     problems.push(`${quote(label.replace(/^[^:]*:/, ''))}: ${messageOf(error)}`)
   }
-  const found = parseCalendars(text.toWellFormed()).flatMap(({ children }) => {
+  const found = parseCalendars(text.toWellFormed()).flatMap((calendar) => {
+    const { children } = calendar
     const zones = children.filter(({ name }) => name === 'VTIMEZONE')
     return children
       .filter(({ name }) => KINDS.includes(name))
       .flatMap((component) => {
         try {
+          applyMethod(textOf(calendar, 'METHOD').trim().toUpperCase(), component)
           return [{ component, zones, uid: ensureUid(component) }]
         } catch (error) {
           report(component, error)
@@ -125,6 +128,14 @@ export function joinFile(title: string, all: Series[]): string {
   })
   const zones = [...defined.values()].map(({ definition }) => definition)
   return serialize(calendarOf([...zones, ...events], textLines('X-WR-CALNAME', title)))
+}
+
+/** A file may be a message about an event (RFC 5546 1.4), and only some of those hold the event. */
+function applyMethod(method: string, component: Component): void {
+  if (method === 'CANCEL') setLines(component, 'STATUS', ['STATUS:CANCELLED'])
+  if (['ADD', 'COUNTER', 'DECLINECOUNTER', 'REFRESH', 'REPLY'].includes(method)) {
+    throw malformed(`It is a message about an event (METHOD:${method}), not the event itself`)
+  }
 }
 
 /** An event with no UID gets one from what it says, so that it is the same on every import. */

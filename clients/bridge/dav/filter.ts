@@ -2,7 +2,7 @@ import { type Filter, instantOf } from '#calendar/internal'
 import { Refusal } from './reply.ts'
 import { childOf, childrenOf, element, textIn, type Xml } from './xml.ts'
 
-const COLLATIONS = ['i;ascii-casemap', 'i;unicode-casemap', 'i;octet']
+export const COLLATIONS = ['i;ascii-casemap', 'i;unicode-casemap', 'i;octet']
 
 /** Reads a comp-filter, prop-filter or param-filter (RFC 4791 9.7). */
 export function readFilter(source: Xml | undefined): Filter {

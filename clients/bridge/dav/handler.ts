@@ -4,7 +4,7 @@ import { isIP } from 'node:net'
 import { TLSSocket } from 'node:tls'
 import { checkLimit } from '#shared/limits'
 import { mkcalendar, mkcol, propfind, proppatch } from './collections.ts'
-import { get, put, remove } from './items.ts'
+import { copy, get, move, put, remove } from './items.ts'
 import { plain, Refusal, type Reply } from './reply.ts'
 import { report } from './reports.ts'
 import type { Account, DavRequest } from './resources.ts'
@@ -22,6 +22,8 @@ const methods: Record<string, (request: DavRequest) => Promise<Reply>> = {
   HEAD: get,
   PUT: put,
   DELETE: remove,
+  COPY: copy,
+  MOVE: move,
   PROPFIND: propfind,
   PROPPATCH: proppatch,
   MKCALENDAR: mkcalendar,

@@ -1,8 +1,9 @@
-/** GET, PUT and DELETE. */
+/** GET, PUT, DELETE, COPY and MOVE. */
 import type { Precondition } from '#calendar'
 import { type ErrorCode, RingpostError } from '#sdk'
+import { changedMeanwhile, checkIfMatch, isUnwanted, preconditionOf, taken } from './conditions.ts'
 import { plain, Refusal, type Reply } from './reply.ts'
-import { CALENDAR_TYPE, type DavRequest, placeOf, resourceAt } from './resources.ts'
+import { CALENDAR_TYPE, type DavRequest, type ItemPlace, notFound, placeOf, resourceAt } from './resources.ts'
 import { element } from './xml.ts'
 
 /** RFC 4791 5.3.2.1. */
@@ -21,8 +22,7 @@ export async function get(request: DavRequest): Promise<Reply> {
   const etag = resource.type === 'item' ? resource.item.etag : resource.view.token
   const headers = { etag: `"${etag}"` }
   checkIfMatch(request, etag)
-  if (isAmong(etag, request.headers['if-none-match']?.replaceAll('W/', '')))
-    return { status: 304, headers }
+  if (isUnwanted(request, etag)) return { status: 304, headers }
   const body = resource.type === 'item' ? resource.item.text : resource.view.export()
   return { status: 200, headers: { ...headers, 'content-type': CALENDAR_TYPE }, body }
 }
@@ -33,21 +33,24 @@ export async function put(request: DavRequest): Promise<Reply> {
   if (!/^text\/calendar\b/i.test(request.headers['content-type'] ?? CALENDAR_TYPE)) {
     throw new Refusal(415, 'Only text/calendar can be stored', element('c:supported-calendar-data'))
   }
-  const check = preconditionOf(request)
-  let existed = false
-  try {
-    const etag = await place.calendar.putItem(place.name, request.body, (current) => {
-      check(current)
-      existed = current !== undefined
-    })
-    return { status: existed ? 204 : 201, headers: { etag: `"${etag}"` } }
-  } catch (error) {
-    if (!(error instanceof RingpostError)) throw error
-    const { code, message } = error
-    if (code === 'not_found') throw new Refusal(409, message)
-    if (code === 'already_exists') throw new Refusal(409, message, element('c:no-uid-conflict'))
-    throw conditions[code] ? new Refusal(403, message, element(conditions[code])) : error
+  return save(place, request.body, preconditionOf(request))
+}
+
+export async function copy(request: DavRequest): Promise<Reply> {
+  return (await copyItem(request, itemPlaceOf(request, request.path))).reply
+}
+
+/** This is how Apple's programs put an event in another calendar. It is never in neither. */
+export async function move(request: DavRequest): Promise<Reply> {
+  const source = itemPlaceOf(request, request.path)
+  if (!(await request.calendars.canWrite(source.calendar.name))) {
+    throw new Refusal(403, 'You may not change that calendar', element('d:need-privileges'))
   }
+  const { reply, etag } = await copyItem(request, source)
+  await source.calendar.removeItem(source.name, (current) => {
+    if (current?.etag !== etag) throw changedMeanwhile()
+  })
+  return reply
 }
 
 export async function remove(request: DavRequest): Promise<Reply> {
@@ -60,24 +63,49 @@ export async function remove(request: DavRequest): Promise<Reply> {
   return { status: 204 }
 }
 
-/** It runs inside the log's transaction, so of two racing writers only one can pass. */
-function preconditionOf(request: DavRequest): Precondition {
-  return (current) => {
-    checkIfMatch(request, current?.etag)
-    if (isAmong(current?.etag, request.headers['if-none-match']?.replaceAll('W/', ''))) {
-      throw new Refusal(412, 'There is something at that address already')
-    }
+async function copyItem(
+  request: DavRequest,
+  source: ItemPlace,
+): Promise<{ reply: Reply; etag: string }> {
+  const { destination, overwrite } = request.headers
+  if (typeof destination !== 'string') throw new Refusal(400, 'Give a Destination')
+  const target = itemPlaceOf(request, destination)
+  if (target.calendar === source.calendar) {
+    throw new Refusal(403, 'An event can go only to another calendar', element('c:no-uid-conflict'))
   }
+  const item = (await source.calendar.read()).items.get(source.name)
+  if (!item) throw notFound()
+  preconditionOf(request)(item)
+  const reply = await save(target, item.text, (current) => {
+    // The same text is there if an earlier try was cut short.
+    if (overwrite === 'F' && current && current.etag !== item.etag) throw taken()
+  })
+  return { reply, etag: item.etag }
 }
 
-function checkIfMatch({ headers }: DavRequest, etag: string | undefined): void {
-  const wanted = headers['if-match']
-  if (wanted !== undefined && !isAmong(etag, wanted)) {
-    throw new Refusal(412, 'It has been changed or deleted meanwhile')
-  }
+function itemPlaceOf(request: DavRequest, href: string): ItemPlace {
+  const place = placeOf(request, href)
+  if (place.type === 'item') return place
+  throw new Refusal(403, 'Only an event can be copied or moved, and only into a calendar')
 }
 
-function isAmong(etag: string | undefined, header = ''): boolean {
-  const tags = header.split(',').map((tag) => tag.trim())
-  return etag !== undefined && (tags.includes('*') || tags.includes(`"${etag}"`))
+async function save(
+  { calendar, name }: ItemPlace,
+  text: string,
+  check: Precondition,
+): Promise<Reply> {
+  let existed = false
+  try {
+    const etag = await calendar.putItem(name, text, (current) => {
+      check(current)
+      existed = current !== undefined
+    })
+    return { status: existed ? 204 : 201, headers: { etag: `"${etag}"` } }
+  } catch (error) {
+    if (!(error instanceof RingpostError)) throw error
+    const { code, message } = error
+    if (code === 'not_found') throw new Refusal(409, message)
+    if (code === 'already_exists') throw new Refusal(409, message, element('c:no-uid-conflict'))
+    throw conditions[code] ? new Refusal(403, message, element(conditions[code])) : error
+  }
 }

@@ -1,12 +1,11 @@
-import type { Details } from '#calendar'
+import type { Calendar, CalendarView, Details } from '#calendar'
 import { expanded, KINDS } from '#calendar/internal'
 import { limits } from '#sdk'
-import { spanOf } from './filter.ts'
+import { COLLATIONS, spanOf } from './filter.ts'
 import { propstat, response, statusOf } from './reply.ts'
 import {
   type Account,
   CALENDAR_TYPE,
-  type CalendarResource,
   HOME,
   type ItemResource,
   PRINCIPAL,
@@ -26,7 +25,7 @@ export const DETAILS = new Map<string, keyof Details>([
 ])
 
 const REPORTS = ['c:calendar-query', 'c:calendar-multiget', 'd:sync-collection']
-const ONLY_BY_NAME = ['c:calendar-data', 'd:current-user-privilege-set']
+const ONLY_BY_NAME = ['c:calendar-data', 'd:current-user-privilege-set', 'd:sync-token']
 
 type Value = Content | Content[]
 type Properties = Record<string, Value | ((asked: Xml) => Value | Promise<Value>)>
@@ -45,7 +44,8 @@ export async function describe(
   const all = Object.keys(properties).map((name) => element(name))
   if (childOf(query, 'd:propname')) return response(resource.href, ...propstat(200, all))
   const named = childOf(query, 'd:prop')
-  const asked = named ? childrenOf(named) : all.filter(({ name }) => !ONLY_BY_NAME.includes(name))
+  const usual = all.filter(({ name }) => !ONLY_BY_NAME.includes(name))
+  const asked = named ? childrenOf(named) : [...usual, ...childrenOf(childOf(query, 'd:include'))]
   const [found, missing]: [Xml[], Xml[]] = [[], []]
   for (const property of new Map(asked.map((it) => [it.name, it])).values()) {
     const { name } = property
@@ -59,7 +59,11 @@ export async function describe(
 
 function propertiesOf({ user }: Account, resource: Resource): Properties {
   if (resource.type === 'item') return itemProperties(resource)
-  if (resource.type === 'calendar') return calendarProperties(user, resource)
+  if (resource.type === 'unreadable') return calendarProperties(user, resource.calendar, '')
+  if (resource.type === 'calendar') {
+    const { calendar, view } = resource
+    return { ...viewProperties(view), ...calendarProperties(user, calendar, view.details.title) }
+  }
   const kinds = ['d:collection', ...(resource.type === 'principal' ? ['d:principal'] : [])]
   return {
     'd:resourcetype': kinds.map((kind) => element(kind)),
@@ -73,12 +77,20 @@ function propertiesOf({ user }: Account, resource: Resource): Properties {
   }
 }
 
-function calendarProperties(user: string, { calendar, view }: CalendarResource): Properties {
-  const isOwn = calendar.owner === user
-  const title = view.details.title || calendar.name.slice(calendar.owner.length + 1)
-  const details = [...DETAILS].map(([name, detail]) => [name, view.details[detail]])
+function viewProperties({ details, token }: CalendarView): Properties {
+  const kept = [...DETAILS].map(([name, detail]) => [name, details[detail]])
   return {
-    ...Object.fromEntries(details.filter(([, value]) => value)),
+    ...Object.fromEntries(kept.filter(([, value]) => value)),
+    'd:getetag': `"${token}"`,
+    'd:sync-token': TOKEN_PREFIX + token,
+    'cs:getctag': token,
+  }
+}
+
+function calendarProperties(user: string, calendar: Calendar, given: string): Properties {
+  const isOwn = calendar.owner === user
+  const title = given || calendar.name.slice(calendar.owner.length + 1)
+  return {
     ...(isOwn ? { 'd:owner': href(PRINCIPAL) } : {}),
     // Anyone can share a calendar with anyone, so it must not pass for one's own.
     'd:displayname': isOwn ? title : `${title} (${calendar.owner})`,
@@ -86,8 +98,7 @@ function calendarProperties(user: string, { calendar, view }: CalendarResource):
     'd:supported-report-set': REPORTS.map((name) =>
       element('d:supported-report', element('d:report', element(name))),
     ),
-    'd:sync-token': TOKEN_PREFIX + view.token,
-    'cs:getctag': view.token,
+    'c:supported-collation-set': COLLATIONS.map((name) => element('c:supported-collation', name)),
     'c:supported-calendar-component-set': KINDS.map((name) => ({
       ...element('c:comp'),
       attributes: { name },
@@ -114,7 +125,9 @@ function itemProperties({ item }: ItemResource): Properties {
 }
 
 async function privileges(resource: Resource): Promise<Xml[]> {
-  const writable = 'writable' in resource ? await resource.writable() : resource.type === 'home'
+  // A program that is told that it can't write may throw its waiting changes away.
+  const assumed = resource.type === 'home' || resource.type === 'unreadable'
+  const writable = 'writable' in resource ? await resource.writable() : assumed
   const writing = ['write', 'write-content', 'write-properties', 'bind', 'unbind']
   const names = ['read', 'read-current-user-privilege-set', ...(writable ? writing : [])]
   return names.map((name) => element('d:privilege', element(`d:${name}`)))

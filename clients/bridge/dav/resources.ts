@@ -9,7 +9,7 @@
  */
 import type { IncomingHttpHeaders } from 'node:http'
 import type { Calendar, Calendars, CalendarView, Item } from '#calendar'
-import { hasCode } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import { unlessOutage } from '#shared/patience'
 import { Refusal } from './reply.ts'
 
@@ -38,7 +38,9 @@ export type Place = Fixed | CalendarPlace | ItemPlace
 
 export type CalendarResource = CalendarPlace & { view: CalendarView; writable(): Promise<boolean> }
 export type ItemResource = { type: 'item'; href: string; item: Item; writable(): Promise<boolean> }
-export type Resource = Fixed | CalendarResource | ItemResource
+/** A calendar that is listed though it can't be read, since programs drop their copy of one that is not. */
+export type Unreadable = { type: 'unreadable'; href: string; calendar: Calendar }
+export type Resource = Fixed | CalendarResource | ItemResource | Unreadable
 
 /** `href` may be a whole URL. */
 export function placeOf({ calendars }: Account, href: string): Place {
@@ -86,18 +88,23 @@ export async function membersOf(account: Account, parent: Resource): Promise<Res
     ]
   }
   if (parent.type !== 'home') return []
-  const reading = (await account.calendars.list({ orCached: true })).map((calendar) => {
-    const segment = calendar.name
-      .replace('/', '~')
-      .slice(calendar.owner === account.user ? account.user.length + 1 : 0)
-    const href = `${HOME}${encode(segment)}/`
-    return readCalendar(account, { type: 'calendar', href, calendar }).catch((error: unknown) => {
-      // Any other failure must not look like a deletion, on which programs drop their copy.
-      if (hasCode(error, 'awaiting_key', 'not_found', 'forbidden')) return []
-      throw error
-    })
-  })
-  return (await Promise.all(reading)).flat()
+  const calendars = await account.calendars.list({ orCached: true })
+  return (await Promise.all(calendars.map((it) => listed(account, it)))).flat()
+}
+
+/** One calendar's fault must not hide the others. Whoever then asks for it is told of the fault. */
+async function listed(account: Account, calendar: Calendar): Promise<Resource[]> {
+  const segment = calendar.name
+    .replace('/', '~')
+    .slice(calendar.owner === account.user ? account.user.length + 1 : 0)
+  const href = `${HOME}${encode(segment)}/`
+  try {
+    return [await readCalendar(account, { type: 'calendar', href, calendar })]
+  } catch (error) {
+    if (!(error instanceof RingpostError)) throw error
+    const isAbsent = hasCode(error, 'awaiting_key', 'not_found', 'forbidden')
+    return isAbsent ? [] : [{ type: 'unreadable', href, calendar }]
+  }
 }
 
 export function itemIn(parent: CalendarResource, item: Item): ItemResource {
