@@ -123,6 +123,18 @@ describe('the store', () => {
     await exchange(client, `COPY 1 ${name}`, 'NO [OVERQUOTA] Full')
   })
 
+  test('a damaged message is a NO that comes after all the others', async () => {
+    const store = new MemoryStore()
+    const { name, client } = await (await startImap(store)).folder(notes(3))
+    const folder = await store.open(name)
+    const read = folder.read.bind(folder)
+    folder.read = (uids) =>
+      uids.includes(2) ? Promise.reject(new RingpostError('damaged_block', 'Damaged')) : read(uids)
+    store.beforeChange = () => Promise.reject(new RingpostError('quota_exceeded', 'Full'))
+    const others = ['* 1 FETCH (UID 1 …', '* 3 FETCH (UID 3 …']
+    await exchange(client, 'UID FETCH 1:* BODY[]', ...others, 'NO [CORRUPTION] Damaged')
+  })
+
   test('an unexpected error is reported, but not to the client', async () => {
     const store = new MemoryStore()
     const { folder, errors } = await startImap(store)

@@ -1,7 +1,6 @@
+import { base64 } from '@scure/base'
 import { bad, no } from '../refusal.ts'
 import type { Command, Completion } from './command.ts'
-
-const BASE64 = /^(?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)?$/
 
 /** PLAIN (RFC 4616) and LOGIN, with or without an initial response (RFC 4959). */
 export const authenticate: Command = {
@@ -33,6 +32,9 @@ function plainCredentials(response: string): [user: string, password: string] {
 
 function decode(response: string): string {
   if (response === '*') throw bad('Authentication was cancelled')
-  if (!BASE64.test(response)) throw bad('The response is not base64')
-  return atob(response)
+  try {
+    return Buffer.from(base64.decode(response)).toString('latin1')
+  } catch {
+    throw bad('The response is not base64')
+  }
 }

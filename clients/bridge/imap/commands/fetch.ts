@@ -29,6 +29,7 @@ export const fetch: Command = {
     let complete = true
     for await (const batch of inBatches(messages))
       if (!(await fetcher.answer(batch))) complete = false
+    if (fetcher.damage) throw fetcher.damage
     // RFC 2180 4.1.2. By UID, a message that has gone is simply not there.
     if (!complete && !byUid) throw expungeIssued()
   },

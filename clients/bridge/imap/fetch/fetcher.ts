@@ -1,4 +1,4 @@
-import { isTransient } from '#shared/errors'
+import { hasCode, isTransient, type RingpostError } from '#shared/errors'
 import { uidsOf } from '../batches.ts'
 import type { Session } from '../session.ts'
 import type { IndexEntry } from '../store.ts'
@@ -16,6 +16,8 @@ const lastInPart = new WeakMap<View, { uid: number; message: WireMessage }>()
 
 /** Answers one FETCH command, a batch at a time. */
 export class Fetcher {
+  /** Why a message that is there could not be answered for. */
+  damage: RingpostError | undefined
   readonly #session: Session
   readonly #view: View
   readonly #indexed: Set<IndexItem['name']>
@@ -78,7 +80,7 @@ export class Fetcher {
       return messages.set(last.uid, last.message)
     }
     lastInPart.delete(this.#view)
-    const raws = await this.#view.folder.read(uidsOf(batch))
+    const raws = await this.#readSound(uidsOf(batch))
     const inPart = this.#sections.some(({ partial }) => partial)
     for (const { uid } of batch.map(({ known }) => known)) {
       const raw = raws.get(uid)
@@ -90,7 +92,22 @@ export class Fetcher {
     return messages
   }
 
-  /** In an outage the mail is still shown, and its flags go on saying that it is unread. */
+  /** One damaged message must not hide the others, or a program's sync would never get past it. */
+  async #readSound(uids: number[]): Promise<Map<number, Uint8Array>> {
+    try {
+      return await this.#view.folder.read(uids)
+    } catch (error) {
+      if (!hasCode(error, 'missing_block', 'damaged_block', 'undecryptable')) throw error
+      if (uids.length === 1) {
+        this.damage = error
+        return new Map()
+      }
+      const front = await this.#readSound(uids.slice(0, uids.length >> 1))
+      return new Map([...front, ...(await this.#readSound(uids.slice(uids.length >> 1)))])
+    }
+  }
+
+  /** In an outage or over a quota the mail is still shown, and its flags go on saying unread. */
   async #markSeen(uids: number[]): Promise<Set<number>> {
     const view = this.#view
     if (view.readOnly || !this.#sections.some(({ setsSeen }) => setsSeen)) return new Set()
@@ -98,7 +115,7 @@ export class Fetcher {
     try {
       if (unseen.length > 0) await view.folder.setFlags(unseen, { mode: 'add', flags: [SEEN] })
     } catch (error) {
-      if (!isTransient(error)) throw error
+      if (!isTransient(error) && !hasCode(error, 'quota_exceeded')) throw error
     }
     return new Set(unseen)
   }
