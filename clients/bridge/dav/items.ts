@@ -3,7 +3,14 @@ import type { Precondition } from '#calendar'
 import { type ErrorCode, RingpostError } from '#sdk'
 import { changedMeanwhile, checkIfMatch, isUnwanted, preconditionOf, taken } from './conditions.ts'
 import { plain, Refusal, type Reply } from './reply.ts'
-import { CALENDAR_TYPE, type DavRequest, type ItemPlace, notFound, placeOf, resourceAt } from './resources.ts'
+import {
+  CALENDAR_TYPE,
+  type DavRequest,
+  type ItemPlace,
+  notFound,
+  placeOf,
+  resourceAt,
+} from './resources.ts'
 import { element } from './xml.ts'
 
 /** RFC 4791 5.3.2.1. */

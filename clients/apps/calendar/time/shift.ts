@@ -36,7 +36,8 @@ function inMonths({ frequency, months }: Rule, from: number, to: number): Shift 
   }
   return {
     lastDay,
-    day: (day) => (new Date(day).getUTCDate() === was.getUTCDate() ? lastDay(day) : day + to - from),
+    day: (day) =>
+      new Date(day).getUTCDate() === was.getUTCDate() ? lastDay(day) : day + to - from,
     rule: (line) =>
       line
         .replace(/BYMONTHDAY=[^;]*/i, `BYMONTHDAY=${now.getUTCDate()}`)
