@@ -7,6 +7,7 @@ import { isLoopback } from '../../clients/bridge/bridge.ts'
 import { certificateIn } from '../../clients/bridge/certificate.ts'
 import { imapLimits } from '../../clients/bridge/imap/limits.ts'
 import { MAX_LINGERING } from '../../clients/bridge/ring/followed.ts'
+import { checkRoomFor } from '../../clients/bridge/smtp/listener.ts'
 import { FileStorage } from '../../clients/cli/file-storage.ts'
 import { newBridge } from '../support/bridge.ts'
 import { createWorkspace } from '../support/cli.ts'
@@ -76,6 +77,13 @@ describe('submission', () => {
     for (const value of forged) await expect(from(value), value).rejects.toThrow(/550/)
     await from(`Ada <${alias}>`)
     expect(await bob.bodies('INBOX')).toHaveLength(1)
+  })
+
+  test('puts off a recipient over the limit, for the program to bring again', () => {
+    checkRoomFor(['a'], 2)
+    expect(() => checkRoomFor(['a', 'b'], 2)).toThrow(
+      expect.objectContaining({ responseCode: 452 }),
+    )
   })
 
   test('goes by the envelope, and no recipient sees Bcc', async () => {

@@ -95,6 +95,31 @@ test('strangers are refused for good, an outage for now, and a retry gives one c
   expect(await subjects(dan)).toEqual(['Once', 'By alias'])
 })
 
+test('the trace says where mail came from, Postmaster needs no domain, and a loop ends', async () => {
+  const hal = await mailUser(ring, 'hal')
+  await ring.admin.names.createAlias('postmaster', 'hal')
+  const after = (hops) => letter(FAR, 'Hello', 'Received: by x\r\n'.repeat(hops))
+  expect(await replyTo('a@xn--bcher-kva.test', ['Postmaster'], after(99))).toBe(250)
+  expect(await replyTo(FAR, [hal.name], after(100))).toBe(550)
+  const [{ uid, outside }] = await received(hal.mail)
+  expect(outside.returnPath).toBe('a@xn--bcher-kva.test')
+  expect(Buffer.from(await hal.mail.inbox.read(uid)).toString()).toContain(
+    `Received: from sender.test ([127.0.0.1]) by mx.example.test with ESMTPS for <${hal.name}>; `,
+  )
+})
+
+test('mail is not accepted for one who has gone since RCPT, though another has it', async () => {
+  const [kim, lee] = await Promise.all(['kim', 'lee'].map((name) => mailUser(ring, name)))
+  async function* content() {
+    await ring.admin.names.delete('lee')
+    yield Buffer.from(letter(FAR, 'Late'))
+  }
+  const mail = { from: FAR, to: [kim.name, lee.name], content: content() }
+  await expect(gateway.receive(mail)).rejects.toMatchObject({ code: 'unavailable' })
+  await host.deliver(FAR, mail.to, letter(FAR, 'Late'))
+  expect(await subjects(kim)).toEqual(['Late'])
+})
+
 test('a list takes outside mail only if its owner allows it, even inside another', async () => {
   const [eve, fay] = [await mailUser(ring, 'eve'), await mailUser(ring, 'fay')]
   const { groups, names } = alice.ringpost
@@ -108,10 +133,13 @@ test('a list takes outside mail only if its owner allows it, even inside another
   await gateway.sendDue(relay.carrier)
 
   expect([await subjects(eve), await subjects(fay)]).toEqual([['Open', 'A report'], []])
-  const text = letter(FAR, 'Open', 'X-Loop: help@example.test\r\n')
-  expect(relay.received).toEqual([
-    { from: 'gateway@example.test', to: ['friend@elsewhere.test'], text },
+  expect(relay.received).toMatchObject([
+    { from: 'gateway@example.test', to: ['friend@elsewhere.test'] },
   ])
+  const [{ text }] = relay.received
+  expect(text.replace(/^Received: from sender\.test .*\r\n/m, 'Received\r\n')).toBe(
+    letter(FAR, 'Open', 'X-Loop: help@example.test\r\nReceived\r\n'),
+  )
   expect(await replyTo('friend@elsewhere.test', ['help@example.test'], text)).toBe(550)
 })
 

@@ -3,6 +3,7 @@ import { Mail } from '#mail'
 import { MemoryStorage } from '#sdk'
 import { DAY, HOUR, MINUTE } from '#shared/limits'
 import { FileStorage } from '../../clients/cli/file-storage.ts'
+import { bridgeOn } from '../support/bridge.ts'
 import { createWorkspace } from '../support/cli.ts'
 import { enrolGateway, startRelay } from '../support/gateway.ts'
 import { mailUser, received } from '../support/mail.ts'
@@ -57,6 +58,14 @@ test('one send reaches members and the Internet, as the sender was told beforeha
   expect(relay.received).toEqual([{ from: alice.name, to: [FAR, "o'brien@elsewhere.test"], text }])
   expect(await received(bob.mail)).toMatchObject([{ subject: 'Both', signer: alice.name }])
   expect([await gateway.queue(), await alice.mail.pending()]).toEqual([[], []])
+})
+
+test('a mail program can write to an international domain', async () => {
+  const bridge = await bridgeOn(alice.storage)
+  await bridge.send('pat@xn--bcher-kva.test', `From: ${alice.name}\r\n\r\nHello\r\n`)
+  await sendAfter()
+  // The relay is smtp-server too, which shows the name in Unicode.
+  expect(relay.received).toMatchObject([{ to: ['pat@bücher.test'] }])
 })
 
 test('the gateway gets no mail of its own, by name or through a list', async () => {

@@ -1,6 +1,7 @@
 import { decrypt, generateKey, readMessage } from 'openpgp'
 import { afterAll, expect, test, vi } from 'vitest'
 import { HOUR } from '#shared/limits'
+import { toPgpMime } from '../../clients/apps/mail/pgp/pgp-mime.ts'
 import { enrolGateway, startRelay } from '../support/gateway.ts'
 import { mailUser } from '../support/mail.ts'
 import { startRing } from '../support/ring.ts'
@@ -71,6 +72,13 @@ test('the gateway gets only ciphertext for those with keys, and a blind copy sta
     const { data } = await decrypt({ message, decryptionKeys: privateKey })
     expect(data).toMatch(/Subject: Secret plan.*protected-headers="v1".*Secret text/s)
   }
+})
+
+test("a mail program's Autocrypt field stays where the recipient looks for it", async () => {
+  const field = 'Autocrypt: addr=a@example.test; keydata=AA==\r\n'
+  const raw = Buffer.from(`${field}Subject: Secret\r\n\r\nHello\r\n`)
+  const sent = Buffer.from(await toPgpMime(raw, [pat.publicKey.write()])).toString()
+  expect(sent.startsWith(`${field}Subject: ...`)).toBe(true)
 })
 
 test('a key that has expired stops the mail until it is removed', async () => {

@@ -1,7 +1,7 @@
 /** What a notice of mail carries, and how it becomes an entry in the recipient's INBOX. */
 import * as v from 'valibot'
 import type { Caution, Notice, Reference } from '#sdk'
-import { parse } from '#shared/schema'
+import { matching, parse } from '#shared/schema'
 import { Crossing, isJunk, KeyOffer } from './delivery/internet.ts'
 import type { FolderRecord, NewEntry } from './folder-log.ts'
 import { checkManifest, Manifest } from './manifest.ts'
@@ -10,15 +10,19 @@ import { Summary } from './mime/index.ts'
 
 export const MAIL_KIND = 'mail'
 
+/** The last step to a gateway, as the clauses of a Received field. It can't end the line or them. */
+export const Hop = matching(/^[ -:<-~]{1,700}$/, 'a hop')
+
 /** The manifest's sources are the notice's references. */
 export const Letter = v.object({
   ...v.omit(Manifest, ['sources']).entries,
   summary: Summary,
   /** So that our trace lines end as the message's own lines do. */
   lineBreak: v.picklist(['\r\n', '\n']),
-  /** These two are believed of a gateway alone. */
+  /** These three are believed of a gateway alone. */
   crossing: v.optional(Crossing),
   offer: v.optional(KeyOffer),
+  hop: v.optional(Hop),
 })
 export type Letter = v.InferOutput<typeof Letter>
 
@@ -43,7 +47,7 @@ export function letterOf(
 /** The signer's verified role decides whether mail is from outside. Nothing in the notice does. */
 export function recordFor(notice: Notice, recipient: string): FolderRecord {
   const letter = parse(Letter, notice.content, 'the mail')
-  const { summary, lineBreak, crossing = NO_CROSSING, offer, ...layout } = letter
+  const { summary, lineBreak, crossing = NO_CROSSING, offer, hop, ...layout } = letter
   const manifest = { ...layout, sources: notice.references }
   checkManifest(manifest)
   const { sender, recipients, id, arrived: received } = notice
@@ -56,7 +60,7 @@ export function recordFor(notice: Notice, recipient: string): FolderRecord {
 
   const entry: NewEntry = {
     ...common,
-    trace: outsideTraceLines(notice, crossing, recipient, lineBreak),
+    trace: outsideTraceLines(notice, { ...crossing, hop }, recipient, lineBreak),
     signer: null,
     outside: { ...crossing, gateway: sender },
     flags: [...flags, OUTSIDE_FLAG],

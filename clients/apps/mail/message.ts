@@ -50,7 +50,7 @@ export function traceLines(notice: Notice, recipient: string, lineBreak: LineBre
 
 export function outsideTraceLines(
   notice: Notice,
-  { returnPath, checks }: Crossing,
+  { returnPath, checks, hop }: Crossing & { hop?: string },
   recipient: string,
   lineBreak: LineBreak,
 ): string {
@@ -60,7 +60,7 @@ export function outsideTraceLines(
     `Ringpost-Outside: crossed the Internet unencrypted, to ${nameOf(notice.sender)}`,
     `Return-Path: <${returnPath}>`,
     `Authentication-Results: ${domainOf(notice.sender)}; ${results}`,
-    receivedLine(notice, recipient),
+    receivedLine(notice, recipient, hop),
     '',
   ].join(lineBreak)
 }
@@ -69,6 +69,6 @@ function signerLine(signer: string, { cautions }: Notice): string {
   return `Ringpost-Signer: ${signer}${cautions.length > 0 ? ` (${cautions.join(' ')})` : ''}`
 }
 
-function receivedLine({ arrived }: Notice, recipient: string): string {
-  return `Received: by Ringpost for <${recipient}>; ${formatDate(arrived)}`
+function receivedLine({ arrived }: Notice, recipient: string, hop = 'by Ringpost'): string {
+  return `Received: ${hop} for <${recipient}>; ${formatDate(arrived)}`
 }
