@@ -1,4 +1,5 @@
 import type { Mail } from '#mail'
+import { formatDate } from '#mail/internal'
 import type { OutboxItem, Ringpost, Storage } from '#sdk'
 import { toUtf8 } from '#shared/bytes'
 
@@ -28,7 +29,7 @@ function refusalNotice({ id, kind, created, problem }: OutboxItem, name: string)
     `From: Ringpost bridge <${name}>`,
     `To: ${name}`,
     'Subject: Your message could not be sent',
-    `Date: ${new Date().toUTCString().replace('GMT', '+0000')}`,
+    `Date: ${formatDate(Date.now())}`,
     'Auto-Submitted: auto-generated',
     'MIME-Version: 1.0',
     'Content-Type: text/plain; charset=utf-8',

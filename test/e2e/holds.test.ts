@@ -91,7 +91,7 @@ describe('a repeat that reaches someone whom the first try missed', () => {
     await expect(gateway.receive({ ...mail, to: [carol.name] })).rejects.toThrow('No inbox')
     expect(await usageOf(ringpost)).toBe(used)
     refuseOnce(ringpost, carol)
-    await gateway.receive(mail)
+    await expect(gateway.receive(mail)).rejects.toThrow(carol.name)
     await gateway.receive(mail)
     await received(bob.mail)
     await empty(bob.mail.inbox)

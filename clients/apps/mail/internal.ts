@@ -7,6 +7,7 @@ export {
   bytesOf,
   checkIsMessage,
   decoderFor,
+  formatDate,
   lineBreakOf,
   type MimePart,
   parseParameterized,
