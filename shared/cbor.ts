@@ -2,9 +2,7 @@ import * as cborg from 'cborg'
 import { messageOf, RingpostError } from './errors.ts'
 import { limitError, limits } from './limits.ts'
 import { parse, type Schema } from './schema.ts'
-
-/** The version of every format that this code writes. It also names the cipher suite. */
-export const FORMAT_VERSION = 1
+import { FORMAT_VERSION, newerFormat } from './versions.ts'
 
 const BYTES_WITH_32_BIT_LENGTH = 0x5a
 
@@ -47,12 +45,7 @@ export function decodeVersioned<T>(
   const value = decodeValue(bytes, what, bounded)
   const version = typeof value === 'object' && value !== null && 'v' in value ? value.v : undefined
   if (version === FORMAT_VERSION) return parse(schema, value, what)
-  if (typeof version === 'number' && version > FORMAT_VERSION) {
-    throw new RingpostError(
-      'unsupported_format',
-      `${what} has format ${version}, and this Ringpost reads up to ${FORMAT_VERSION}. Upgrade it`,
-    )
-  }
+  if (typeof version === 'number' && version > FORMAT_VERSION) throw newerFormat(what, version)
   throw new RingpostError('malformed', `${what} has no format version`)
 }
 

@@ -2,7 +2,7 @@ import { base64urlnopad } from '@scure/base'
 import * as v from 'valibot'
 import { Author } from './author.ts'
 import { decodeVersioned, encodeVersioned } from './cbor.ts'
-import { RingpostError } from './errors.ts'
+import { hasCode, RingpostError } from './errors.ts'
 import { labelled } from './hash.ts'
 import { bytesOfLength, Time } from './schema.ts'
 import { SIGNATURE_BYTES } from './signature.ts'
@@ -43,6 +43,7 @@ export function parseCredential(header: string | undefined): Credential {
     const bytes = base64urlnopad.decode(header.slice(CREDENTIAL_SCHEME.length))
     return decodeVersioned(Credential, bytes, 'the credential')
   } catch (cause) {
+    if (hasCode(cause, 'unsupported_format')) throw cause
     throw new RingpostError('unauthenticated', 'The Authorization header is malformed', { cause })
   }
 }

@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import { randomId } from '#shared/bytes'
-import { hasCode, messageOf, RingpostError } from '#shared/errors'
+import { hasCode, isTransient, messageOf, RingpostError } from '#shared/errors'
 import { DAY } from '#shared/limits'
 import { unlessOutage, within } from '#shared/patience'
 import { parse, type Schema, Time } from '#shared/schema'
@@ -92,7 +92,7 @@ export class Outbox {
   /** The jobs that are waiting or have failed, oldest first. */
   async list(): Promise<OutboxItem[]> {
     const items = (await this.#session.vault.keys('outbox/')).map(async (key) => {
-      const record = await this.#session.vault.get(key, JobRecord).catch(damagedRecord)
+      const record = await this.#session.vault.get(key, JobRecord).catch(unreadableRecord)
       return record ? [itemOf(key.slice('outbox/'.length), record)] : []
     })
     return (await Promise.all(items)).flat()
@@ -162,8 +162,9 @@ export class Outbox {
       return { item: { ...itemOf(id, record), state: 'done', problem: null } }
     } catch (error) {
       // Only a refusal is final. Anything else, such as a full disk, may pass.
-      // After a restore, a job waits for the user's choice.
-      const failed = error instanceof RingpostError && !error.transient && error.code !== 'restored'
+      // After a restore, a job waits for the user's choice, and on newer data for an upgrade.
+      const waits = isTransient(error) || hasCode(error, 'restored', 'unsupported_format')
+      const failed = error instanceof RingpostError && !waits
       Object.assign(record, { failed, problem: messageOf(error) })
       const item = itemOf(id, record)
       return (await this.#update(id, record))
@@ -249,8 +250,9 @@ function itemOf(id: string, { kind, created, payload, failed, problem }: JobReco
   return { id, kind, created, payload, state: failed ? 'failed' : 'waiting', problem }
 }
 
-/** One unreadable job is shown as failed, and holds up none of the others. */
-function damagedRecord(error: unknown): JobRecord {
+/** It holds up no other job. A damaged one is shown as failed, and a newer one waits for its release. */
+function unreadableRecord(error: unknown): JobRecord {
   if (!(error instanceof RingpostError)) throw error
-  return { kind: 'unreadable', created: 0, payload: null, failed: true, problem: error.message }
+  const failed = error.code !== 'unsupported_format'
+  return { kind: 'unreadable', created: 0, payload: null, failed, problem: error.message }
 }

@@ -30,7 +30,7 @@ export const backupRoutes = {
     summary: 'Has the nodes keep their present state, and ends any other backup that is open.',
     caller: 'admin',
     request: v.object({ id: Id }),
-    response: v.object({ time: Time, generation: Count, ranges: v.array(Range) }),
+    response: v.object({ time: Time, generation: Count, storage: Count, ranges: v.array(Range) }),
   }),
   'backup/read': route({
     summary: 'A page of what the ranges held when the backup was opened. It keeps the backup open.',

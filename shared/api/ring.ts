@@ -52,10 +52,10 @@ export type RingStatus = v.InferOutput<typeof RingStatus>
 
 export const ringRoutes = {
   'ring/hello': route({
-    summary: "Names the ring's authority, its release and the newest format that its edge reads.",
+    summary: "Names the ring's authority, its release and the newest formats that it reads.",
     caller: 'anyone',
     request: Empty,
-    response: v.object({ authority: Hex256, format: Count, release: v.string() }),
+    response: v.object({ authority: Hex256, format: Count, storage: Count, release: v.string() }),
   }),
   'ring/nodes': route({
     summary: "The ring's nodes, for choosing where a queue lives.",

@@ -1,5 +1,5 @@
 /** Who may make which change. The edge and every reader apply the same rules. */
-import { RingpostError } from '../errors.ts'
+import { hasCode, RingpostError } from '../errors.ts'
 import { checkLimit } from '../limits.ts'
 import { domainOf } from '../names.ts'
 import { checkSigned, type Signed } from '../signature.ts'
@@ -90,6 +90,7 @@ export async function checkInvite(
     .then(() => Rights.of(invite, evidence))
     .then((issuer) => issuer.ownsRegistryOf(name))
     .catch((error: unknown) => {
+      if (hasCode(error, 'unsupported_format')) throw error
       if (error instanceof RingpostError && !error.transient) return false
       throw error
     })

@@ -1,7 +1,9 @@
 import { describe, expect, test } from 'vitest'
 import { sum } from '#shared/collections'
 import { DAY, HOUR, MINUTE, SECOND } from '#shared/limits'
+import { STORAGE_VERSION } from '#shared/versions'
 import { Items } from '../../workers/node/items.ts'
+import { writeFact } from '../../workers/node/schema.ts'
 import { TOMBSTONE } from '../../workers/protocol/batch-state.ts'
 import { batchPlace } from '../../workers/protocol/item.ts'
 import { getBlocks, putBlocks } from '../../workers/quorum/blocks.ts'
@@ -170,6 +172,23 @@ test('a dead node is replaced with no traffic to reveal it', () =>
     await world.sleep(DAY + 4 * HOUR)
     expect(world.members).toEqual(['node-1', 'node-3', 'node-4'])
     await expectFullService(world, stock)
+  }))
+
+test('a node that a newer release has stored to is neither replaced nor changed', () =>
+  scenario(async (world) => {
+    const node = world.node('node-2')
+    const setSchema = (version: number) => {
+      writeFact(node.database, 'schema', String(version))
+      node.reset()
+    }
+    const changes = () => node.database.run('SELECT total_changes()')
+    setSchema(STORAGE_VERSION + 1)
+    const before = changes()
+    expect((await timed(world, storing(world))).code).toBeNull()
+    await world.sleep(DAY + 4 * HOUR)
+    expect(world.members).toEqual(['node-1', 'node-2', 'node-3'])
+    expect(changes()).toEqual(before)
+    setSchema(STORAGE_VERSION)
   }))
 
 test('nodes that leave end up empty, and still lead a search to the map', () =>

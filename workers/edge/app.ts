@@ -7,7 +7,13 @@ import { BODY_HASH_HEADER } from '#shared/body-hash'
 import { unshared } from '#shared/bytes'
 import { decode, encode } from '#shared/cbor'
 import { TIME_HEADER } from '#shared/credential'
-import { type EdgeErrorCode, errorStatus, isEdgeErrorCode, RingpostError } from '#shared/errors'
+import {
+  type EdgeErrorCode,
+  errorStatus,
+  hasCode,
+  isEdgeErrorCode,
+  RingpostError,
+} from '#shared/errors'
 import { EPOCH_HEADER, GENERATION_HEADER } from '#shared/generation'
 import { DAY, SECOND } from '#shared/limits'
 import { SOCKET_PATH } from '#shared/live'
@@ -150,6 +156,9 @@ function withNews(response: Response, { knownMap: map, epochToPassOn }: Ring): R
 /** The one place where errors become answers. Clients learn nothing about unexpected ones. */
 function failure(error: unknown, invocation: Invocation): Response {
   invocation.failed(error)
+  // Its message says to upgrade "this Ringpost", which a client would take for itself.
+  if (hasCode(error, 'unsupported_format'))
+    return errorAnswer('unsupported_format', `The ring is older than this client: ${error.message}`)
   return error instanceof RingpostError && isEdgeErrorCode(error.code)
     ? errorAnswer(error.code, error.message)
     : errorAnswer('internal', 'The edge failed unexpectedly. Try again')

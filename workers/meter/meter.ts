@@ -1,6 +1,7 @@
 import { DurableObject } from 'cloudflare:workers'
 import { RingpostError } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
+import { checkStorage, isNewerStorage, newerStorage } from '#shared/versions'
 import { type Books, newBooks, withSample } from './books.ts'
 import { type Sample, sizeOf } from './sampling.ts'
 
@@ -11,7 +12,7 @@ export class Meter extends DurableObject {
   /** Returns how rarely to sample, so that a ring of any size reports about once a second. */
   record(sample: Sample): number {
     const now = Date.now()
-    this.ctx.storage.kv.put('books', withSample(this.books(), sample, now))
+    this.#kv.put('books', withSample(this.books(), sample, now))
     if (now >= this.#minute.endsAt) this.#minute = { endsAt: now + MINUTE, size: 0 }
     this.#minute.size += sizeOf(sample.counts)
     const elapsed = now - (this.#minute.endsAt - MINUTE)
@@ -19,16 +20,22 @@ export class Meter extends DurableObject {
   }
 
   books(): Books {
-    return this.ctx.storage.kv.get<Books>('books') ?? newBooks(Date.now())
+    return this.#kv.get<Books>('books') ?? newBooks(Date.now())
   }
 
   /** Null unless this is the hash of the metrics token. */
   booksFor(tokenHash: string): Books | null {
-    return this.ctx.storage.kv.get('token') === tokenHash ? this.books() : null
+    return this.#kv.get('token') === tokenHash ? this.books() : null
   }
 
   setToken(tokenHash: string | null): void {
-    this.ctx.storage.kv.put('token', tokenHash)
+    this.#kv.put('token', tokenHash)
+  }
+
+  get #kv(): SyncKvStorage {
+    const { kv } = this.ctx.storage
+    checkStorage(kv.get<number>('version'))
+    return kv
   }
 }
 
@@ -39,6 +46,7 @@ export function meterIn(namespace: DurableObjectNamespace<Meter>): AskMeter {
     try {
       return await use(namespace.getByName('meter'))
     } catch (cause) {
+      if (isNewerStorage(cause)) throw newerStorage()
       throw new RingpostError('unavailable', 'The meter did not answer. Try again shortly', {
         cause,
       })

@@ -1,3 +1,4 @@
+import { checkStorage, STORAGE_VERSION } from '#shared/versions'
 import type { Sql } from './sql.ts'
 
 /** Step i takes a database from version i to i + 1. Released steps never change. */
@@ -52,14 +53,10 @@ export function migrate(sql: Sql): void {
   sql.transaction(() => {
     sql.run('CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT) WITHOUT ROWID')
     const version = Number(readFact(sql, 'schema') ?? 0)
-    if (version > migrations.length) {
-      throw new Error(
-        `This node has schema ${version}, newer than the code. Deploy a newer release`,
-      )
-    }
-    if (version === migrations.length) return
+    checkStorage(version)
+    if (version === STORAGE_VERSION) return
     for (const statement of migrations.slice(version).flat()) sql.run(statement)
-    writeFact(sql, 'schema', String(migrations.length))
+    writeFact(sql, 'schema', String(STORAGE_VERSION))
   })
 }
 

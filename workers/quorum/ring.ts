@@ -1,5 +1,6 @@
 import { RingpostError } from '#shared/errors'
 import { isBackingUp, isRestoring, nodesOf, type RingMap } from '#shared/ring-map'
+import { isNewerStorage, newerStorage } from '#shared/versions'
 import { DownList } from './down-list.ts'
 import { describe, newerMap, rebuiltMap, searchNodes } from './map-search.ts'
 import { backOff, type Runtime, within } from './runtime.ts'
@@ -138,7 +139,10 @@ export class Ring {
 
   /** `undefined` means that the object did not answer. */
   #fromRegister(call: Promise<RingMap | null>): Promise<RingMap | null | undefined> {
-    return within(this.runtime, CALL_DEADLINE_MS, call).catch(() => undefined)
+    return within(this.runtime, CALL_DEADLINE_MS, call).catch((error: unknown) => {
+      if (isNewerStorage(error)) throw newerStorage()
+      return undefined
+    })
   }
 }
 

@@ -5,6 +5,7 @@ import { SECOND } from '#shared/limits'
 import { type Placement, placementOf } from '#shared/placement'
 import { layoutsOf, majorityOf, type NodeInfo, nodesOf, type RingMap } from '#shared/ring-map'
 import type { Schema } from '#shared/schema'
+import { isNewerStorage, newerStorage } from '#shared/versions'
 import {
   type Call,
   CallReply,
@@ -23,7 +24,7 @@ const SHORT_DEADLINE_MS = SECOND
 /** Large calls get longer, as if bytes moved this slowly. */
 const SLOWEST_BYTES_PER_MS = 1000
 
-export type Failure = 'stranger' | 'moved' | 'full' | 'unreachable'
+export type Failure = 'stranger' | 'moved' | 'full' | 'newer' | 'unreachable'
 export type Outcome<O extends Operation> = { outputs: Outputs[O][] } | { failed: Failure }
 
 /** Thrown when nodes know a newer map, so that the operation starts again under that. */
@@ -120,7 +121,8 @@ export class View {
 
     const results = await decided.promise
     const short = results.find((answers) => !answers.quorum())
-    if (short && (!partial || [...failures.values()].includes('moved'))) {
+    const isRefused = [...failures.values()].some((it) => it === 'moved' || it === 'newer')
+    if (short && (!partial || isRefused)) {
       throw noQuorum(short.groups.flat(), failures)
     }
     return results
@@ -153,6 +155,7 @@ export class View {
       return this.#failed(name, outcome?.failed ?? 'unreachable')
     } catch (error) {
       down.failed(name, runtime.now(), v.is(Overloaded, error))
+      if (isNewerStorage(error)) return { failed: 'newer' }
       // Running out of space mostly resets the object, which then can't say so in a reply.
       return this.#failed(name, messageOf(error).includes('SQLITE_FULL') ? 'full' : 'unreachable')
     }
@@ -206,6 +209,7 @@ export function noQuorum(replicas: readonly string[], failures: Map<string, Fail
   const failed = unique(replicas).filter((node) => failures.has(node))
   const reasons = failed.map((node) => failures.get(node))
   if (reasons.includes('moved')) return new MapMoved()
+  if (reasons.includes('newer')) return newerStorage()
   if (reasons.includes('full')) {
     return new RingpostError(
       'storage_full',

@@ -1,5 +1,6 @@
 import { DurableObject } from 'cloudflare:workers'
 import { RingpostError } from '#shared/errors'
+import { checkStorage, isNewerStorage, newerStorage } from '#shared/versions'
 import { Invocation } from '../meter/invocation.ts'
 import type { Env } from '../platform/env.ts'
 import { type Services, servicesFor } from '../platform/services.ts'
@@ -40,6 +41,7 @@ export class Mender extends DurableObject<Env> {
 
   #loop({ ring } = servicesFor(this.env, this.ctx)): MenderLoop {
     const { storage, id } = this.ctx
+    checkStorage(storage.kv.get<number>('version'))
     return new MenderLoop(id.name ?? '', ring, {
       load: () => storage.get<MenderState>('state'),
       save: (state) => storage.put('state', state),
@@ -63,5 +65,6 @@ export async function askMender<T>(
   )
   const outcome = await within(ring.runtime, CALL_DEADLINE_MS, call)
   if (outcome && 'answer' in outcome) return outcome.answer
+  if (isNewerStorage(outcome?.cause)) throw newerStorage()
   throw new RingpostError('unavailable', `The Mender of ${name} did not answer`, outcome)
 }

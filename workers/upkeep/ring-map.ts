@@ -1,8 +1,10 @@
 /** The RingMap object, and the one typed wrapper around itty-durable's untyped proxy. */
+
 import { createDurable, proxyDurable } from 'itty-durable'
 import * as v from 'valibot'
 import { RingMap as RingMapSchema, type RingMap as StoredMap } from '#shared/ring-map'
 import { parse } from '#shared/schema'
+import { checkStorage } from '#shared/versions'
 import type { MapRegister } from '../quorum/runtime.ts'
 
 const Reply = v.object({ map: v.nullable(RingMapSchema) })
@@ -10,14 +12,16 @@ type Reply = v.InferOutput<typeof Reply>
 
 /** Holds the ring map. The nodes hold it too, so the ring works without it and can rebuild it. */
 export class RingMap extends createDurable() {
+  declare version: number | undefined
   declare map: StoredMap | undefined
 
   read(): Reply {
+    checkStorage(this.version)
     return { map: this.map ?? null }
   }
 
   async replace(expected: number, map: StoredMap): Promise<Reply> {
-    if ((this.map?.epoch ?? 0) === expected) {
+    if ((this.read().map?.epoch ?? 0) === expected) {
       this.map = map
       await this.persist()
     }

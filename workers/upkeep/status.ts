@@ -9,6 +9,7 @@ const healthAfter: Record<Failure, NodeStatus['health']> = {
   stranger: 'wiped',
   full: 'full',
   moved: 'down',
+  newer: 'down',
   unreachable: 'down',
 }
 

@@ -5,6 +5,7 @@ import { RingpostError } from '#shared/errors'
 import { HOUR } from '#shared/limits'
 import { isChosenRange } from '#shared/placement'
 import { type NodeInfo, nodesOf } from '#shared/ring-map'
+import { newerStorage } from '#shared/versions'
 import { ShedReply } from '../protocol/operations.ts'
 import { describe } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
@@ -60,6 +61,8 @@ export async function sweepStep(
     const node = nodesOf(view.map).find((it) => it.name === name)
     if (!node) return retire(view, name, silentFor)
     const census = await Census.take(view)
+    // Such a node is not dead, and must not be replaced.
+    if (census.failures.get(name) === 'newer') throw newerStorage()
     const resizerAwake = view.map.target && (await wakeMender(ring.runtime, RESIZER))
     if (census.failures.has(name)) return considerReplacing(ring, view, census, node, silentFor)
     // The resizer wakes every Mender when it is done.

@@ -2,6 +2,7 @@ import { join, resolve } from 'node:path'
 import * as v from 'valibot'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
 import { Count } from '#shared/schema'
+import { newerFormat, STORAGE_VERSION } from '#shared/versions'
 import { hasErrno, UsageError } from '../errors.ts'
 import { FileStorage } from '../file-storage.ts'
 import { note, print, warn } from '../output.ts'
@@ -17,6 +18,9 @@ import { type DemoLinks, startDemoLinks, writeAssets } from './web.ts'
 
 const Shape = v.object({ nodes: Count, replicas: Count })
 type Shape = v.InferOutput<typeof Shape>
+
+/** `storage` is that of the newest release that has run the ring. */
+const SavedShape = v.object({ ...Shape.entries, storage: Count })
 
 const SHAPE_KEY = 'ring/shape'
 
@@ -84,11 +88,13 @@ async function lastingShape(
 ): Promise<Shape> {
   const storage = new FileStorage(directory)
   const saved = await storage.get(SHAPE_KEY)
-  if (!saved) {
-    await storage.set(SHAPE_KEY, encodeVersioned(wanted))
-    return wanted
-  }
-  const shape = decodeVersioned(Shape, saved, join(directory, SHAPE_KEY))
+  const shape = saved
+    ? decodeVersioned(SavedShape, saved, join(directory, SHAPE_KEY))
+    : { ...wanted, storage: 0 }
+  if (shape.storage > STORAGE_VERSION)
+    throw newerFormat(`The ring in ${directory}`, shape.storage, STORAGE_VERSION)
+  if (shape.storage < STORAGE_VERSION)
+    await storage.set(SHAPE_KEY, encodeVersioned({ ...shape, storage: STORAGE_VERSION }))
   const { nodes = shape.nodes, replicas = shape.replicas } = given
   if (nodes !== shape.nodes || replicas !== shape.replicas) {
     warn('--nodes and --replicas shape only a new ring. Resize this one with `ringpost ring add`')

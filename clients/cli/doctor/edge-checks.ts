@@ -1,7 +1,7 @@
 /** What the edge's greeting shows. */
 import type { Organisation } from '#sdk'
-import { FORMAT_VERSION } from '#shared/cbor'
 import { limits, SECOND } from '#shared/limits'
+import { FORMAT_VERSION } from '#shared/versions'
 import { compareRelease, RELEASE } from '../release.ts'
 import { type Finding, failure, ok, skipped, warning } from './finding.ts'
 import type { Greeted } from './greeting.ts'

@@ -3,14 +3,16 @@
  * of range and id, and an ending that the authority signs. A frame is its length, the length with
  * every bit flipped, its CBOR, and a hash that chains it to all the frames before.
  */
+
 import * as v from 'valibot'
 import { SavedItem } from '#shared/api/backup'
 import { fromHex, toUtf8 } from '#shared/bytes'
-import { encode, FORMAT_VERSION } from '#shared/cbor'
+import { encode } from '#shared/cbor'
 import { compareText } from '#shared/collections'
 import { hash, labelledHash } from '#shared/hash'
 import { Bytes, Count, Hex256, Id, Time } from '#shared/schema'
 import type { Scope } from '#shared/signature'
+import { FORMAT_VERSION } from '#shared/versions'
 
 export const MAGIC = 'ringpost backup '
 export const FIRST_LINE = toUtf8(`${MAGIC}${FORMAT_VERSION}\n`)
@@ -24,6 +26,8 @@ export const Header = v.object({
   id: Id,
   time: Time,
   generation: Count,
+  /** The ring's version, in which the items' states are. */
+  storage: Count,
   /** The backup that this one adds to. The blocks which that has are listed here without bytes. */
   base: v.nullable(v.object({ id: Id, time: Time })),
 })

@@ -1,9 +1,10 @@
 import type { SavedItem } from '#shared/api/backup'
 import { concatBytes, equalBytes, toHex } from '#shared/bytes'
-import { decode, FORMAT_VERSION } from '#shared/cbor'
+import { decode } from '#shared/cbor'
 import { hasCode, RingpostError } from '#shared/errors'
 import { limits } from '#shared/limits'
 import { checkSigned, readSigned } from '#shared/signature'
+import { FORMAT_VERSION, newerFormat } from '#shared/versions'
 import {
   type BackupInfo,
   type BackupSource,
@@ -81,11 +82,7 @@ export class BackupReader {
     if (!equalBytes(line, FIRST_LINE.subarray(0, line.length))) {
       const text = String.fromCharCode(...line, ...(await this.#take(2 * line.length)))
       const format = text.startsWith(MAGIC) ? Number.parseInt(text.slice(MAGIC.length), 10) : 0
-      if (!(format > FORMAT_VERSION)) throw this.#fault(whatElse(text))
-      throw new RingpostError(
-        'unsupported_format',
-        `${this.name} has format ${format}, and this Ringpost reads up to ${FORMAT_VERSION}. Upgrade it`,
-      )
+      throw format > FORMAT_VERSION ? newerFormat(this.name, format) : this.#fault(whatElse(text))
     }
     const frame = await this.#frame()
     if (!('header' in frame)) throw this.#fault('is damaged: it has no header')

@@ -78,7 +78,13 @@ async function begin(
   signal?: AbortSignal,
 ): Promise<Restore> {
   // It also sets the clock right, by which the generation goes.
-  await connection.call('ring/hello', {}, signal)
+  const { storage } = await connection.call('ring/hello', {}, signal)
+  if (header.storage > storage) {
+    throw new RingpostError(
+      'unsupported_format',
+      'The backup is of a newer release than this ring runs. Upgrade the ring first',
+    )
+  }
   const time = connection.now()
   const last = (await vault.get(PROGRESS_KEY, Progress))?.generation ?? 0
   const proposed: Restore = {

@@ -52,9 +52,9 @@ export async function save(
 
   const earlier = since && (await BackupReader.open(since, authority))
   try {
-    const { ranges, time, generation } = await connection.call('backup/open', { id }, signal)
+    const { ranges, ...cut } = await connection.call('backup/open', { id }, signal)
     const base = earlier ? { id: earlier.header.id, time: earlier.header.time } : null
-    const header: Header = { authority, id, time, generation, base }
+    const header: Header = { authority, id, ...cut, base }
     await write(FIRST_LINE)
     await append({ header })
 
@@ -72,7 +72,7 @@ export async function save(
 
     const ending: Ending = { chain, items, unreadable: unreadable.sort() }
     await append({ ending: await session.admin.voice.signer.signBody(endingScope(header), ending) })
-    return { id, time, base, items, bytes, unreadable }
+    return { id, time: cut.time, base, items, bytes, unreadable }
   } finally {
     await earlier?.close()
     // Failing that, the nodes let go by themselves.

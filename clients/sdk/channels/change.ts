@@ -8,7 +8,7 @@ import { backOff, sleep } from '../waiting.ts'
 import { type ChunkId, ChunkWriter, type Draft } from './chunks.ts'
 import type { ChunkHolds } from './holds.ts'
 import type { ChannelPointer, PointerState, PointerWrite } from './pointer.ts'
-import { type Step, stepTo } from './reach.ts'
+import { isDamaged, type Step, stepTo } from './reach.ts'
 
 const MAX_RACES = 64
 /** An operation's id starts with this much of its change's, and the rest tells attempts apart. */
@@ -34,7 +34,7 @@ export interface Journal {
 
 export interface Intent extends ChangeId {
   journal?: Journal
-  /** `empty` and `close` work on a pointer that won't open, too. */
+  /** `empty` works on a damaged pointer too, and `close` on any. */
   action: Publisher | 'empty' | 'close'
 }
 
@@ -112,11 +112,10 @@ export class Change {
 
   async #rootAfter({ root, fault }: PointerState): Promise<ChunkId | null> {
     const { action } = this.#intent
-    if (action === 'empty') return null
     // A closed pointer keeps its root, so that a deletion which is cut short can be taken up again.
     if (action === 'close') return root
-    if (fault) throw fault
-    return action(root, this.#draft)
+    if (fault && !(action === 'empty' && isDamaged(fault))) throw fault
+    return action === 'empty' ? null : action(root, this.#draft)
   }
 
   /** Stores the new chunks, unless they are few enough to go with the pointer, which it returns. */

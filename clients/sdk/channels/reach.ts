@@ -26,7 +26,7 @@ export async function stepTo(root: ChunkId | null, from: Graph, draft: ChunkWrit
   const top = await walk([root], async ({ handle }) => draft.made.get(handle)?.dependencies ?? [])
   const added = [...top.reached.keys()].flatMap((handle) => draft.made.get(handle) ?? [])
   const kept = new Map([...top.reached].filter(([handle]) => !draft.made.has(handle)))
-  const readable = readableIn(draft)
+  const readable = readableIn(draft, isDamaged)
   const hasAllKept = (reached: Map<string, ChunkId>): boolean =>
     [...kept.keys()].every((handle) => reached.has(handle))
 
@@ -49,7 +49,7 @@ export async function stepTo(root: ChunkId | null, from: Graph, draft: ChunkWrit
 
 /** Everything beneath `root` that can still be found, from the top down. */
 export async function allUnder(root: ChunkId | null, source: ChunkSource): Promise<ChunkId[]> {
-  return [...(await walk([root], readableIn(source))).reached.values()]
+  return [...(await walk([root], readableIn(source, isUnreadable))).reached.values()]
 }
 
 /** A level at a time, so that each level's chunks are fetched together. */
@@ -69,13 +69,17 @@ export async function walk(
 
 /** Whether the fault lies in what some writer stored, so that asking again won't help. */
 export function isUnreadable(error: unknown): error is RingpostError {
+  return isDamaged(error) || hasCode(error, 'unsupported_format')
+}
+
+/** What is damaged may be replaced. What is merely newer goes only with its whole channel. */
+export function isDamaged(error: unknown): boolean {
   return hasCode(
     error,
     'missing_block',
     'damaged_block',
     'undecryptable',
     'malformed',
-    'unsupported_format',
     'limit_exceeded',
   )
 }
@@ -85,10 +89,10 @@ function dependenciesIn(source: ChunkSource): Dependencies {
 }
 
 /** A damaged chunk must not stop anyone from replacing it. What lies beneath it merely stays held. */
-function readableIn(source: ChunkSource): Dependencies {
+function readableIn(source: ChunkSource, isPassedOver: (error: unknown) => boolean): Dependencies {
   return (id) =>
     dependenciesIn(source)(id).catch((error: unknown) => {
-      if (isUnreadable(error)) return []
+      if (isPassedOver(error)) return []
       throw error
     })
 }

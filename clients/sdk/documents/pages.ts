@@ -1,8 +1,10 @@
 /** The pages of a document's trees, each of which is one chunk of JSON text. */
+
 import * as v from 'valibot'
 import { fromUtf8, toUtf8 } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
 import { Count } from '#shared/schema'
+import { newerFormat } from '#shared/versions'
 import type { ChunkId, ChunkSource, Draft } from '../channels/chunks.ts'
 import { type Json, sizeOf } from './json.ts'
 
@@ -82,10 +84,7 @@ export async function readPage(source: ChunkSource, id: ChunkId): Promise<Page> 
 function parsePage(content: Uint8Array): v.InferOutput<typeof StoredPage> {
   const page = parseText(content)
   if (!v.is(v.object({ v: Count }), page)) throw notADocument()
-  if (page.v > FORMAT) {
-    const message = `The document has format ${page.v}, which this Ringpost can't read. Upgrade it`
-    throw new RingpostError('unsupported_format', message)
-  }
+  if (page.v > FORMAT) throw newerFormat('The document', page.v, FORMAT)
   const { success, output } = v.safeParse(StoredPage, page)
   if (success) return output
   throw notADocument()

@@ -19,7 +19,8 @@ export const Organisation = v.object({
 })
 export type Organisation = v.InferOutput<typeof Organisation>
 
-const Profile = v.object({
+// Loose, so that saving it again can't drop a key that a later release has added.
+const Profile = v.looseObject({
   organisation: Organisation,
   storageKey: Key,
   /** Only on the admin's device. `secret` keys convergent encryption. */

@@ -41,7 +41,8 @@ export class LogCache<State, Record> {
     await this.#loadCheckpoint()
     // Other processes write here too, so segments may overlap or leave gaps.
     for await (const { frame, end } of this.steps())
-      if (end.count === projection.position.count + 1) projection.apply(frame, end)
+      if (end.count === projection.position.count + 1 && projection.canApply(frame))
+        projection.apply(frame, end)
   }
 
   /** The frames since the checkpoint. */

@@ -110,7 +110,7 @@ export class FeedEntries<Record> {
   }
 
   async #skip({ end }: Link, cause: unknown): Promise<null> {
-    if (!isFrameFault(cause)) throw cause
+    if (!isFrameFault(cause, this.#access)) throw cause
     const message = `Skipped record ${end.count} of the ${describe(this.#locator)}: ${cause.message}`
     this.#session.warn(new RingpostError(cause.code, message, { cause }))
     this.#known.set(end.chain, null)

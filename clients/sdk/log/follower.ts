@@ -171,11 +171,16 @@ export class Follower<State, Record> {
   }
 
   async #open({ sealed, start }: Link): Promise<Frame | RingpostError> {
-    const { scope, access } = this.#parts
+    const { scope, access, locator, projection } = this.#parts
     try {
-      return await openFrame(scope, access, sealed, start.chain)
+      const frame = await openFrame(scope, access, sealed, start.chain)
+      if (projection.canApply(frame)) return frame
+      throw new RingpostError(
+        'unsupported_format',
+        `The ${describe(locator)} has records from a newer version of this program. Upgrade it`,
+      )
     } catch (error) {
-      if (isFrameFault(error)) return error
+      if (isFrameFault(error, access)) return error
       throw error
     }
   }

@@ -2,7 +2,7 @@
 import * as v from 'valibot'
 import { Author } from '#shared/author'
 import { hasCode, RingpostError } from '#shared/errors'
-import { Bytes, Hex256, Id, Time } from '#shared/schema'
+import { Bytes, Count, Hex256, Id, Time } from '#shared/schema'
 import { checkSigned, readSigned, type Scope } from '#shared/signature'
 import { lock, type NumberedKey, unlock } from '../crypto/locked.ts'
 import { senderOf } from '../sender.ts'
@@ -26,7 +26,13 @@ export interface LogAccess {
 export const EncodedRecord = v.object({ id: v.optional(Id), value: Bytes })
 export type EncodedRecord = v.InferOutput<typeof EncodedRecord>
 
-export const Frame = v.object({ by: Author, time: Time, records: v.array(EncodedRecord) })
+export const Frame = v.object({
+  by: Author,
+  time: Time,
+  /** That of the writer's `LogType`, if it has one. */
+  version: v.optional(Count),
+  records: v.array(EncodedRecord),
+})
 export type Frame = v.InferOutput<typeof Frame>
 
 const FrameBody = v.object({ ...Frame.entries, previous: Hex256 })
@@ -41,8 +47,12 @@ export async function sealFrame(
   return lock(key, scope, await voice.signer.signBody(scope, { ...frame, previous }))
 }
 
-/** The faults for which a frame is skipped and reported. Any other stops the reading. */
-export function isFrameFault(error: unknown): error is RingpostError {
+/**
+ * The faults for which a frame is skipped and reported. Any other stops the reading. In a shared log
+ * any writer could claim a newer format, and must not shut everyone out by it.
+ */
+export function isFrameFault(error: unknown, { shared }: LogAccess): error is RingpostError {
+  if (hasCode(error, 'unsupported_format')) return shared === true
   return hasCode(
     error,
     'undecryptable',

@@ -8,7 +8,7 @@ import { unlessOutage } from '#shared/patience'
 import { Id, parse } from '#shared/schema'
 import { Turns } from '#shared/turns'
 import { Outdated } from '../heads.ts'
-import { Divergence, forked } from '../pins.ts'
+import { Divergence, describe, forked } from '../pins.ts'
 import { discardAside, planMending, setAside } from '../rollback/salvage.ts'
 import type { Session } from '../session.ts'
 import type { Store } from '../store/store.ts'
@@ -228,7 +228,8 @@ export class Log<State, Record> {
 
   /** One compare-and-set. Win or lose, the projection then stands at the newest head. */
   async #write(records: EncodedRecord[], generation?: number): Promise<boolean> {
-    const { session, locator, snapshots, projection } = this.#parts
+    const { session, locator, access, snapshots, projection } = this.#parts
+    if (projection.misread && !access.shared) throw misread(locator)
     const base = this.#follower.head ?? null
     const before = base
       ? parse(LogContent, base.content, 'the log')
@@ -252,6 +253,7 @@ export class Log<State, Record> {
     const { session, scope, access, projection } = this.#parts
     const key = await access.currentKey()
     const { voice } = session.connection
+    const { version } = projection.type
     const frames: Uint8Array[] = []
     const steps: Step[] = []
     let end = projection.position
@@ -260,7 +262,7 @@ export class Log<State, Record> {
       weight: BYTES_PER_FRAME,
       weigh,
     })) {
-      const frame = { by: voice.by, time: session.connection.now(), records: group }
+      const frame = { by: voice.by, time: session.connection.now(), version, records: group }
       const sealed = await sealFrame(scope, key, voice, frame, end.chain)
       end = await advance(end, sealed)
       frames.push(sealed)
@@ -273,6 +275,14 @@ export class Log<State, Record> {
 /** With its id and the CBOR around it. */
 function weigh({ id, value }: EncodedRecord): number {
   return value.length + (id ? 52 : 12)
+}
+
+/** Whatever was decided from a state with a record missing, such as which mail to delete, may be wrong. */
+function misread(locator: Locator): RingpostError {
+  return new RingpostError(
+    'unsupported_format',
+    `The ${describe(locator)} has a record that this program does not know, so it can't write there. Upgrade it`,
+  )
 }
 
 function tooManyWriters(): RingpostError {

@@ -24,7 +24,12 @@ export interface RecordInfo {
 
 /** What an application keeps in a log, and how records add up to it. */
 export interface LogType<State, Record> {
-  /** Checks a decoded record. One that fails is skipped and reported. */
+  /**
+   * 1 unless given. Raise it when records gain something that older programs must not pass over:
+   * they then stop at those records, and each version loads only the states that it saved.
+   */
+  version?: number
+  /** Checks a decoded record, of this version or an older. One that fails is skipped and reported. */
   record: Schema<Record>
   initial(): State
   /** Changes `state` in place. It must not throw, and must give the same result on every device. */
@@ -49,6 +54,7 @@ export interface Bulk<State, Item = unknown> {
 }
 
 const FirstPiece = v.object({
+  version: v.optional(Count),
   position: Position,
   ids: v.array(Id),
   state: v.unknown(),
@@ -69,10 +75,16 @@ export class Projection<State, Record> {
   weight = 0
   /** Once a record has been skipped, this state must not be saved for others to start from. */
   whole = true
+  /** Whether a genuine record has been skipped, which some other version must have understood. */
+  misread = false
 
   constructor(type: LogType<State, Record>) {
     this.type = type
     this.state = type.initial()
+  }
+
+  canApply(frame: Frame): boolean {
+    return versionOf(frame) <= versionOf(this.type)
   }
 
   /** Applies the next frame, or passes over one that would not open. Returns what was skipped. */
@@ -87,7 +99,8 @@ export class Projection<State, Record> {
   *save(): Generator<Uint8Array> {
     const { position, weight, type, state } = this
     const [ids, itemCount] = [[...this.ids], this.#itemCount]
-    yield encodeVersioned({ position, weight, ids, itemCount, state: type.save(state) })
+    const { version } = type
+    yield encodeVersioned({ version, position, weight, ids, itemCount, state: type.save(state) })
     for (const items of inGroups(type.bulk?.items(state) ?? [], { count: ITEMS_PER_PIECE })) {
       yield encodeVersioned({ items })
     }
@@ -116,6 +129,8 @@ export class Projection<State, Record> {
 
   #loadFirst(piece: Uint8Array): Loaded<State> {
     const first = decodeVersioned(FirstPiece, piece, 'the saved state')
+    if (versionOf(first) !== versionOf(this.type))
+      throw new RingpostError('unsupported_format', 'Another version saved this state')
     return { ...first, state: this.type.load(first.state) }
   }
 
@@ -137,6 +152,7 @@ export class Projection<State, Record> {
       try {
         this.type.apply(this.state, tighten(decode(this.type.record, value, 'the record')), info)
       } catch (cause) {
+        this.misread = true
         faults.push(new RingpostError('malformed', messageOf(cause), { cause }))
       }
       // A record that adds an item costs no more to replay than the item would to load.
@@ -145,6 +161,10 @@ export class Projection<State, Record> {
     }
     return faults
   }
+}
+
+function versionOf({ version = 1 }: { version?: number }): number {
+  return version
 }
 
 /** Saving again pays once replay would cost half as much as loading, so the cost per record is flat. */

@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { RingpostError } from '#shared/errors'
+import { hasCode, RingpostError } from '#shared/errors'
 import { openRestore, Restore } from '#shared/generation'
 import type { Connection } from '../connection.ts'
 import type { Vault } from '../local/vault.ts'
@@ -85,7 +85,11 @@ export class Generations {
   async #verified(announced: number): Promise<Restore> {
     const { transport, authority } = this.#connection
     const { restore: signed } = await transport.send('restore/last', {}, null)
-    const restore = signed && (await openRestore(authority, signed).catch(() => null))
+    const restore =
+      signed &&
+      (await openRestore(authority, signed).catch((error: unknown) => {
+        if (hasCode(error, 'unsupported_format')) throw error
+      }))
     if (restore && restore.generation >= announced) return restore
     throw new RingpostError(
       'tampering',

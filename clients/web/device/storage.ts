@@ -18,9 +18,9 @@ const opening = Promise.resolve().then(() =>
       database.createObjectStore('values')
       database.createObjectStore('wrapping')
     },
-    // This tab or another is signing out.
+    // This tab or another is signing out, or has a newer release.
     blocking: () => void opening.then((database) => database.close()).then(leave),
-  }),
+  }).catch(explainIfNewer),
 )
 let wrappingKey: Promise<CryptoKey> | undefined
 let erasing = false
@@ -64,6 +64,12 @@ export async function eraseAll(hash = ''): Promise<void> {
   await deleteDB(DATABASE)
   history.replaceState(null, '', `/${hash}`)
   location.reload()
+}
+
+function explainIfNewer(cause: unknown): never {
+  if (!(cause instanceof DOMException && cause.name === 'VersionError')) throw cause
+  const remedy = 'Reload while online, or ask the admin to upgrade the ring'
+  throw new Error(`A newer release has stored this browser's data. ${remedy}`, { cause })
 }
 
 function leave(): void {

@@ -1,3 +1,4 @@
+import { isNewerStorage } from '#shared/versions'
 import type { Random } from './random.ts'
 import type { Scheduler } from './scheduler.ts'
 
@@ -51,6 +52,7 @@ export class Network {
           if (random.chance(unanswered)) fail(random.pick(['hang', 'throw', 'throw']))
           else answer(() => resolve(reply))
         } catch (error) {
+          if (isNewerStorage(error)) return answer(() => reject(error))
           if (!/SQLITE_FULL/.test(String(error))) throw error
           fail('throw')
         }

@@ -1,5 +1,6 @@
 import { fromHex } from '#shared/bytes'
 import { generationOf } from '#shared/ring-map'
+import { STORAGE_VERSION } from '#shared/versions'
 import { backupEnded, closeBackup, openBackup, renewBackup } from '../../backup/opening.ts'
 import { readCut } from '../../backup/reading.ts'
 import { beginRestore, finishRestore, writeItems } from '../../backup/restoring.ts'
@@ -10,7 +11,7 @@ export const backupHandlers: HandlersUnder<'backup' | 'restore'> = {
   async 'backup/open'({ id }, { ring }) {
     const time = Date.now()
     const ranges = await openBackup(ring, id)
-    return { time, generation: generationOf(ring.knownMap), ranges }
+    return { time, generation: generationOf(ring.knownMap), storage: STORAGE_VERSION, ranges }
   },
 
   async 'backup/read'({ id, ranges, after }, { ring }) {

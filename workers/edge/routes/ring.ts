@@ -1,11 +1,11 @@
 import type { RingProgress, RingStatus } from '#shared/api/ring'
-import { FORMAT_VERSION } from '#shared/cbor'
 import { sum } from '#shared/collections'
 import { registryOf } from '#shared/directory/change'
 import { isAmong } from '#shared/directory/closure'
 import { messageOf, RingpostError } from '#shared/errors'
 import { placementOf } from '#shared/placement'
 import { nodesOf } from '#shared/ring-map'
+import { FORMAT_VERSION, STORAGE_VERSION } from '#shared/versions'
 import manifest from '../../../package.json' with { type: 'json' }
 import { nodeCapacity, storageWarning } from '../../meter/capacity.ts'
 import type { Services } from '../../platform/services.ts'
@@ -22,6 +22,7 @@ export const ringHandlers: HandlersUnder<'ring'> = {
   'ring/hello': async (_request, { authority }) => ({
     authority,
     format: FORMAT_VERSION,
+    storage: STORAGE_VERSION,
     release: RELEASE,
   }),
 
