@@ -1,5 +1,7 @@
 import * as v from 'valibot'
-import { Count, Id, limited, matching, Time } from './schema.ts'
+import { equalBytes } from './bytes.ts'
+import { encode } from './cbor.ts'
+import { Count, Id, limited, matching, type Schema, Time } from './schema.ts'
 
 /** Cloudflare's location hints. */
 export const regions = [
@@ -33,11 +35,13 @@ export type NodeInfo = v.InferOutput<typeof NodeInfo>
 export const Layout = v.object({ k: ReplicaCount, nodes: limited(v.array(NodeInfo), 'nodes') })
 export type Layout = v.InferOutput<typeof Layout>
 
-export const RingMap = v.object({
+const KnownMap = v.object({
   epoch: Count,
   layout: Layout,
   /** Set in a joint epoch, when every operation needs a majority of both layouts. */
   target: v.optional(Layout),
+  /** The target has all its data, so the change can only be finished, and no longer amended. */
+  handedOver: v.optional(v.literal(true)),
   /** The highest node number given out. Names are never used twice. */
   lastNumber: Count,
   /** Nodes keep their state as of the epoch that first named this backup, until the time given. */
@@ -45,7 +49,18 @@ export const RingMap = v.object({
   /** The last restore. `record` is the authority's signed word of it, in hex. */
   restore: v.optional(v.object({ generation: Count, record: v.string(), finished: v.boolean() })),
 })
-export type RingMap = v.InferOutput<typeof RingMap>
+export type RingMap = v.InferOutput<typeof KnownMap>
+/** During a deploy, older code may copy a newer release's map. It must keep what it doesn't know. */
+export const RingMap: Schema<RingMap> = v.looseObject(KnownMap.entries)
+
+/** The map of the next epoch, which is the same but for `changes`. */
+export function nextMap(map: RingMap, changes: Partial<Omit<RingMap, 'epoch'>>): RingMap {
+  return { ...map, ...changes, epoch: map.epoch + 1 }
+}
+
+export function isSameMap(a: RingMap, b: RingMap): boolean {
+  return equalBytes(encode(a), encode(b))
+}
 
 export function isBackingUp(map: RingMap | null, now: number): boolean {
   return (map?.backup?.until ?? 0) > now

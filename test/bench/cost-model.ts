@@ -3,6 +3,8 @@ import { type Counts, countsOf } from '#shared/api/meter'
 import { sum } from '#shared/collections'
 import { DAYS_A_MONTH, freePlanShares, monthlyBill, storageLimits } from '#shared/cost'
 import { DAY, limits, SECOND } from '#shared/limits'
+import { placementOf } from '#shared/placement'
+import { nodeName } from '#shared/ring-map'
 import { RELAY_COUNT } from '../../workers/protocol/operations.ts'
 
 /** `bytes` is what all replicas together grow by. */
@@ -34,6 +36,16 @@ const NODE_CALLS_A_SECOND = 1000
 const SOCKETS_A_RELAY = 32_768
 const ONLINE = 1 / 3
 const R2 = { dollarsAGb: 0.015, freeGb: 10, dollarsAPut: 4.5e-6, freePuts: 1e6 }
+
+/** What all the nodes of a ring hold together when the first of them is full. */
+function capacityOf(count: number): number {
+  const nodes = Array.from({ length: count }, (_, at) => ({ name: nodeName(at + 1) }))
+  const placement = placementOf({ k: REPLICAS, nodes })
+  const largestShare = Math.max(...nodes.map(({ name }) => placement.share(name)))
+  return (storageLimits.paidObject * REPLICAS) / largestShare
+}
+const EIGHT_NODES_BYTES = capacityOf(8)
+export const RING_BYTES = capacityOf(limits.nodes)
 
 export function project(measured: Measured, users: number, { archive }: { archive: boolean }) {
   const perUser = (name: keyof Spent): number =>
@@ -72,8 +84,8 @@ export function project(measured: Measured, users: number, { archive }: { archiv
     rings,
     freeDailyShare: freePlanShares({ ...load, storedBytes: 0 })[0],
     daysOnFree: daysToHold(storageLimits.freeAccount),
-    daysOnEightNodes: daysToHold(8 * storageLimits.paidObject),
-    daysOnOneRing: daysToHold(limits.nodes * storageLimits.paidObject),
+    daysOnEightNodes: daysToHold(EIGHT_NODES_BYTES),
+    daysOnOneRing: daysToHold(RING_BYTES),
     callShare: callsASecond / (limits.nodes * NODE_CALLS_A_SECOND),
     socketShare: (users * ONLINE) / (RELAY_COUNT * SOCKETS_A_RELAY),
   }

@@ -1,5 +1,6 @@
 /** The part of docs/cost.md that is computed. */
-import { aUsersDay, type Measured, mostUsersOnFree, project } from './cost-model.ts'
+import { limits } from '#shared/limits'
+import { aUsersDay, type Measured, mostUsersOnFree, project, RING_BYTES } from './cost-model.ts'
 
 const SIZES = [10, 1000, 1_000_000]
 
@@ -24,10 +25,11 @@ type Projection = ReturnType<typeof project>
 
 /** On the cheapest plan that takes its first day. */
 function firstLimit(it: Projection): string {
-  if (it.callShare > 1) return "A ring's 64 nodes × 1,000 calls a second, at once"
+  if (it.callShare > 1) return `A ring's ${limits.nodes} nodes × 1,000 calls a second, at once`
   if (it.socketShare > 1) return "A ring's 524,288 sockets, at once"
   if (it.freeDailyShare.share <= 1) return `Free's 5 GB, after ${period(it.daysOnFree)}`
-  if (it.daysOnOneRing < 30) return `A ring's 640 GB, after ${period(it.daysOnOneRing)}`
+  if (it.daysOnOneRing < 30)
+    return `A ring's ${figure(RING_BYTES / 1e9)} GB, after ${period(it.daysOnOneRing)}`
   return `10 GB a node, after ${period(it.daysOnEightNodes)} on 8 nodes`
 }
 
@@ -80,7 +82,11 @@ export function costTables(measured: Measured): string {
         plain,
         ({ freeDailyShare: it }) => `${it.title}: ${percent(it.share)}`,
       ),
-      row('A ring of 64 nodes is full after', plain, (it) => period(it.daysOnOneRing)),
+      row(
+        `A ring of ${limits.nodes} nodes, with ${figure(RING_BYTES / 1e9)} GB, is full after`,
+        plain,
+        (it) => period(it.daysOnOneRing),
+      ),
       row('The same with an archive', archived, (it) => period(it.daysOnOneRing)),
       row("Of such a ring's calls a second", plain, (it) => percent(it.callShare)),
       row('Of its sockets', plain, (it) => percent(it.socketShare)),

@@ -192,7 +192,7 @@ test('a backup does without one node, but not without two', () =>
     world.network.down.set('node-1', 'throw')
     expectStock(await scan(world, await open(world)), stock)
     world.network.down.set('node-2', 'throw')
-    await expect(open(world)).rejects.toThrow('would be incomplete without')
+    await expect(open(world)).rejects.toThrow('The backup is waiting for')
   }))
 
 describe('what nodes keep for a backup', () => {

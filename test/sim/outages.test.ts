@@ -9,13 +9,11 @@ import { batchPlace } from '../../workers/protocol/item.ts'
 import { getBlocks, putBlocks } from '../../workers/quorum/blocks.ts'
 import { readHeads, writeHead } from '../../workers/quorum/heads.ts'
 import { push } from '../../workers/quorum/queues.ts'
-import { RESIZER } from '../../workers/quorum/runtime.ts'
 import { CALL_DEADLINE_MS, type View } from '../../workers/quorum/view.ts'
 import { beginChange } from '../../workers/upkeep/map-changes.ts'
 import { nodeStatuses } from '../../workers/upkeep/status.ts'
 import { converge, unrest } from './checkers/ring-health.ts'
 import { expectFullService, newBatch, newBlock, once, scenario } from './stock.ts'
-import { REGISTER } from './world/register.ts'
 import type { World } from './world/world.ts'
 
 /** Runs a request on the first edge. Returns its error code, if any, and the virtual time taken. */
@@ -144,26 +142,6 @@ test('the status shows a node as full for as long as it is', () =>
     expect(await healths()).toEqual(['up', 'full', 'up'])
     database.isFull = () => false
     expect(await healths()).toEqual(['up', 'up', 'up'])
-  }))
-
-test('a resize that a rebuilt RingMap reopened is amended only if it cannot finish', () =>
-  scenario(async (world, stock) => {
-    const change = (add, remove) =>
-      world.edges[0].serve((ring) => beginChange(ring, { epoch: world.map.epoch, add, remove }))
-    const toRegister = `mender of ${RESIZER}>${REGISTER}`
-    world.network.cuts.add(toRegister)
-    await change([{}], [])
-    await world.edges[0].run(nodeStatuses)
-    world.register.stored = null
-    await world.edges[0].serve((ring) => ring.registeredMap())
-
-    await expect(change([], ['node-4'])).rejects.toMatchObject({ code: 'ring_busy' })
-    world.network.down.set('node-4', 'throw')
-    await change([], ['node-4'])
-    world.network.cuts.delete(toRegister)
-    await world.sleep(HOUR)
-    expect(world.members).toEqual(['node-1', 'node-2', 'node-3'])
-    await expectFullService(world, stock)
   }))
 
 test('a dead node is replaced with no traffic to reveal it', () =>

@@ -2,5 +2,5 @@ import { test } from 'vitest'
 import { limits } from '#shared/limits'
 import { expectLargestRequestsToFit } from '../support/largest-requests.ts'
 
-test("the largest requests stay within production's limits on the most nodes, where calls are most", () =>
-  expectLargestRequestsToFit(limits.nodes, 5))
+test("the largest requests stay within the Free plan's limits on its most nodes, where calls are most", () =>
+  expectLargestRequestsToFit(limits.nodesOnFree, 5))

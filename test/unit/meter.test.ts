@@ -3,7 +3,7 @@ import { expect, test } from 'vitest'
 import { countNames, countsOf } from '#shared/api/meter'
 import { sum } from '#shared/collections'
 import { freePlanShares, monthlyBill } from '#shared/cost'
-import { DAY, HOUR } from '#shared/limits'
+import { DAY, HOUR, limits } from '#shared/limits'
 import { lastMonth, newBooks, withSample } from '../../workers/meter/books.ts'
 import { nodeCapacity, storageWarning } from '../../workers/meter/capacity.ts'
 import { sampleOf, sizeOf } from '../../workers/meter/sampling.ts'
@@ -79,5 +79,7 @@ test('the warning comes at 70% of what the plan lets a node hold', () => {
   ]
   expect(storageWarning(nodes(6.9e9), paid)).toBeNull()
   expect(storageWarning(nodes(7e9), paid)).toMatch(/^node-1 is 70% full\. Run `ringpost ring add`/)
+  const most = Array(limits.nodes).fill({ name: 'node-1', bytes: 7e9 })
+  expect(storageWarning(most, paid)).toContain('The ring can have no more nodes')
   expect(storageWarning(nodes(7e8), free)).toContain('--plan paid')
 })

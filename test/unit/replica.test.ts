@@ -1,6 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest'
 import { DAY, limits } from '#shared/limits'
-import { Replica } from '../../workers/node/replica.ts'
+import { nextMap, nodeName, RingMap } from '#shared/ring-map'
+import { parse } from '#shared/schema'
+import { MAP_LENGTH, Replica } from '../../workers/node/replica.ts'
 import { readFact, writeFact } from '../../workers/node/schema.ts'
 import { pushed, TOMBSTONE } from '../../workers/protocol/batch-state.ts'
 import { BLOCK, batchPlace, blockPlace } from '../../workers/protocol/item.ts'
@@ -82,8 +84,27 @@ test('a resize that is reopened does not cost a node what it gained', () => {
   const { replica, call } = open()
   call('merge', STORE)
   const reopened = { epoch: 9, layout: layoutOf(2), target: layoutOf(1), lastNumber: 2 }
-  replica.receive({ type: 'describe', map: reopened })
-  expect(call('read', { ...STORE, upTo: 1 }, { epoch: 9 }).payload).toEqual(STORE.payload)
+  for (const map of [reopened, nextMap(reopened, { handedOver: true })]) {
+    replica.receive({ type: 'describe', map })
+    expect(call('read', { ...STORE, upTo: 1 }, { epoch: map.epoch }).payload).toEqual(STORE.payload)
+  }
+})
+
+test('the longest map fits the room that a node keeps, and the header that carries it to RingMap', () => {
+  const node = { name: nodeName(999_999), incarnation: ID, region: 'apac-ne' }
+  const layout = { k: 5, nodes: Array(limits.nodes).fill(node) }
+  const most = Number.MAX_SAFE_INTEGER
+  const restore = { generation: most, record: 'f'.repeat(1024), finished: false }
+  const backup = { id: ID, until: 8.64e15 }
+  const map = { epoch: most, layout, target: layout, handedOver: true, lastNumber: most }
+  const longest = parse(RingMap, { ...map, restore, backup }, 'the map')
+  expect(JSON.stringify(longest).length).toBeLessThanOrEqual(MAP_LENGTH)
+  expect(MAP_LENGTH).toBeLessThan(128_000)
+})
+
+test("a later release's fields outlive a change that this one makes to the map", () => {
+  const map = parse(RingMap, { ...open().map, later: 'kept' }, 'the map')
+  expect(nextMap(map, { lastNumber: 2 })).toMatchObject({ epoch: 3, later: 'kept' })
 })
 
 test('many leftovers of one resize are shed over several calls before the next begins', () => {

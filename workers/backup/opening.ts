@@ -17,11 +17,8 @@ export async function openBackup(ring: Ring, id: string): Promise<string[]> {
   })
   return ring.run(async (view) => {
     const census = await Census.take(view)
-    const { layout } = view.map
-    const ranges = census.ranges().filter((range) => !census.isVacant(range))
-    if (census.covers(layout)) return ranges
-    const silent = [...census.failures.keys()].join(', ')
-    throw new RingpostError('unavailable', `A backup would be incomplete without ${silent}`)
+    if (!census.covers(view.map.layout)) throw census.waiting('The backup')
+    return census.ranges().filter((range) => !census.isVacant(range))
   })
 }
 

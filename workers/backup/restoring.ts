@@ -67,10 +67,7 @@ function restoreIn({ restore }: RingMap, generation: number): NonNullable<RingMa
 async function checkEmpty(ring: Ring): Promise<void> {
   await ring.run(async (view) => {
     const census = await Census.take(view)
-    if (!census.covers(view.map.layout)) {
-      const silent = [...census.failures.keys()].join(', ')
-      throw new RingpostError('unavailable', `The restore is waiting for ${silent}`)
-    }
+    if (!census.covers(view.map.layout)) throw census.waiting('The restore')
     if (census.ranges().every((range) => census.isVacant(range))) return
     throw new RingpostError(
       'already_exists',

@@ -1,6 +1,7 @@
 /** How much a node can hold, and the warning that comes well before it does. */
 import type { NodeStatus } from '#shared/api/ring'
 import { storageLimits } from '#shared/cost'
+import { limits } from '#shared/limits'
 import type { Monitoring } from './settings.ts'
 
 /** Early enough that a node still has room for the resize that relieves it. */
@@ -26,9 +27,13 @@ export function storageWarning(
     .filter((node) => isNearlyFull(node, capacity))
     .map(({ name, bytes }) => `${name} is ${Math.floor(((bytes ?? 0) / capacity) * 100)}% full`)
   if (crowded.length === 0) return null
-  const remedy =
-    monitoring.PLAN === 'paid'
-      ? 'Run `ringpost ring add`'
-      : 'The Free plan holds 5 GB in all: move to Paid, and run `ringpost deploy --plan paid`'
-  return `${crowded.join(', ')}. ${remedy}, or archive old attachments with \`ringpost deploy --archive BUCKET\``
+  return `${crowded.join(', ')}. ${remedyFor(nodes.length, monitoring)}`
+}
+
+function remedyFor(nodes: number, { PLAN }: Monitoring): string {
+  const archive = 'archive old attachments with `ringpost deploy --archive BUCKET`'
+  if (PLAN === 'free')
+    return `The Free plan holds 5 GB in all: move to Paid, and run \`ringpost deploy --plan paid\`, or ${archive}`
+  if (nodes < limits.nodes) return `Run \`ringpost ring add\`, or ${archive}`
+  return `The ring can have no more nodes: delete data, or ${archive}`
 }

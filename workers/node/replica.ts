@@ -1,4 +1,5 @@
 import { messageOf } from '#shared/errors'
+import { limits } from '#shared/limits'
 import { placementOf } from '#shared/placement'
 import { isBackingUp, type Layout, mayCollect, type RingMap } from '#shared/ring-map'
 import type {
@@ -18,7 +19,7 @@ import type { Sql } from './sql.ts'
 const ITEMS_PER_SHED = 512
 const SHEDS_PER_CALL = 16
 /** Every map takes the room of the longest, so a full node can learn the one that relieves it. */
-const MAP_LENGTH = 16 * 1024
+export const MAP_LENGTH = 2 * limits.nodes * 96 + 2048
 
 export interface ReplicaOptions {
   name: string
@@ -101,17 +102,18 @@ export class Replica {
 
   #learn(map: RingMap): void {
     if (map.epoch <= (this.#map?.epoch ?? 0)) return
-    // A rebuilt map can reopen a resize that this node saw finished. What it gained is no leftover.
+    // A rebuilt map can reopen a resize that this node saw finished.
     const reopened =
       !this.#map?.target &&
       sameLayout(this.#map?.layout, map.target) &&
       !sameLayout(map.layout, map.target)
+    const hasGains = map.handedOver || reopened
     // Its Mender may not have shed the last resize's leftovers yet. That can take more than one call.
     const settled = !this.#map?.target && sameLayout(this.#map?.layout, map.layout)
     if (map.target && settled && !this.#shedAll()) return
     this.#withItems((items) => {
       // Leftovers of a range that comes back could revive entries whose tombstones are gone.
-      if (map.target && !reopened) while (this.#dropForeign(items, map));
+      if (map.target && !hasGains) while (this.#dropForeign(items, map));
       if (map.backup?.id !== this.#map?.backup?.id) this.#cut?.clear()
       writeFact(this.#options.sql, 'map', JSON.stringify(map).padEnd(MAP_LENGTH))
     })

@@ -33,7 +33,7 @@ export interface Settings {
 }
 
 const Variables = v.object({
-  RING_NODES: upTo('nodes', 1),
+  RING_NODES: upTo('foundingNodes', 1),
   RING_REPLICAS: ReplicaCount,
   RING_REGIONS: v.array(Region),
 })

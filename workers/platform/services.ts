@@ -58,6 +58,7 @@ export function servicesFor(env: Env, context: Context): Services {
     announce: (changes) => relays.signal(changes),
     send: (node, message) => nodes.call(node, (stub) => stub.receive(message)),
     wake: (name) => menders.call({ name }, (stub) => stub.wake()),
+    callsMade: () => tally.counts.objectRequests,
     now: Date.now,
     random: Math.random,
     randomId,

@@ -9,10 +9,10 @@ import { type NodeAddress, type Runtime, within } from './runtime.ts'
 import { CALL_DEADLINE_MS } from './view.ts'
 
 const MAX_HOPS = 8
+/** A rebuilt map's epoch is at least the time, in units that leave this many epochs to each ms. */
+const EPOCHS_PER_MS = 1000
 /** More changes than could be made to a map without its nodes hearing of any. */
-const EPOCH_LEAP = 1000
-/** Rebuilt maps have round epochs, by which they are known. */
-const REBUILT_EPOCH_UNIT = 1000
+const EPOCH_LEAP = 1_000_000
 
 /** What each node said, or null where it was silent. */
 export type Survey = Map<string, Description | null>
@@ -75,17 +75,12 @@ export async function rebuiltMap(runtime: Runtime): Promise<RingMap> {
     return firstMap(runtime, survey)
   }
   const members = silent.filter((name) => nodesOf(map).some((node) => node.name === name))
-  // A silent node might be the second witness that a resize was finished.
+  // A silent node might be the second witness that a resize was handed over.
   const doubtful = map.target && members.length > 0 && highest > map.epoch
   if (doubtful || members.length >= majorityOf(map.layout.k)) throw tooFewAgree()
   // Edges may hold later maps that few nodes saw, or none. The new epoch must outrank them all.
-  const units = Math.max(map.epoch / REBUILT_EPOCH_UNIT + EPOCH_LEAP, runtime.now())
-  return { ...map, epoch: Math.ceil(units) * REBUILT_EPOCH_UNIT }
-}
-
-/** Also true of the odd map that counted its way to a round epoch, which errs on the safe side. */
-export function mayBeRebuilt({ epoch }: RingMap): boolean {
-  return epoch % REBUILT_EPOCH_UNIT === 0
+  const epoch = Math.max(map.epoch + EPOCH_LEAP, Math.ceil(runtime.now()) * EPOCHS_PER_MS)
+  return { ...map, epoch }
 }
 
 /** If one node has a first map already, a node that was wiped since must stay a stranger. */

@@ -45,6 +45,8 @@ export interface Runtime {
   wake(mender: string): Promise<void>
   /** Tells relays that their subjects have changed. Without it, nobody is told. */
   announce?(changes: { subject: string; relays: number[]; event?: Uint8Array }[]): Promise<void>
+  /** A running count of calls to objects, which the platform limits for each request or alarm. */
+  callsMade(): number
   /** On Workers this stands still between I/O, so it can't bound a loop. */
   now(): number
   /** Returns a function that cancels the timer. */

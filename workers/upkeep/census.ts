@@ -1,4 +1,5 @@
 import { unique } from '#shared/collections'
+import { RingpostError } from '#shared/errors'
 import { type Layout, majorityOf, type NodeInfo, nodesOf } from '#shared/ring-map'
 import type { Digest } from '../protocol/operations.ts'
 import { Answers } from '../quorum/answers.ts'
@@ -39,6 +40,12 @@ export class Census {
   /** Whether a majority of every possible replica set of the layout answered. */
   covers({ k, nodes }: Layout): boolean {
     return nodes.filter(({ name }) => this.failures.has(name)).length < majorityOf(k)
+  }
+
+  /** The error for `work` that can't go on without the nodes that failed. */
+  waiting(work: string): RingpostError {
+    const silent = [...this.failures.keys()].join(', ')
+    return new RingpostError('unavailable', `${work} is waiting for ${silent}`)
   }
 
   bytesOf(node: string): number | null {

@@ -1,11 +1,18 @@
 /** Starting a change to the ring. Each opens a joint epoch, which the resizer then carries through. */
 import { RingpostError } from '#shared/errors'
-import { checkLimit } from '#shared/limits'
-import { isBackingUp, type NodeInfo, nodeName, type Region, type RingMap } from '#shared/ring-map'
-import { enlist, mayBeRebuilt } from '../quorum/map-search.ts'
+import { checkLimit, type Limit } from '#shared/limits'
+import {
+  isBackingUp,
+  type NodeInfo,
+  nextMap,
+  nodeName,
+  type Region,
+  type RingMap,
+} from '#shared/ring-map'
+import { enlist } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
 import { RESIZER, wakeMender } from '../quorum/runtime.ts'
-import { Census, unwritable } from './census.ts'
+import { Census } from './census.ts'
 
 export interface Change {
   /** The epoch that the change was planned in, so that a repeated request is not applied twice. */
@@ -15,10 +22,14 @@ export interface Change {
 }
 
 /**
- * A change that is under way can be amended, since its old layout stays in charge until the end.
- * Returns the map that stands afterwards.
+ * A change that is under way can be amended, since its old layout stays in charge until the handover
+ * is done. `most` bounds a ring that grows. Returns the map that stands afterwards.
  */
-export async function beginChange(ring: Ring, { epoch, add, remove }: Change): Promise<RingMap> {
+export async function beginChange(
+  ring: Ring,
+  { epoch, add, remove }: Change,
+  most: Limit = 'nodes',
+): Promise<RingMap> {
   const map = await ring.registeredMap()
   if (map.epoch !== epoch) throw movedOn()
   // A new replica would have no state as of the backup's epoch.
@@ -28,12 +39,19 @@ export async function beginChange(ring: Ring, { epoch, add, remove }: Change): P
       "Nodes can't be added or removed until the backup has ended",
     )
   }
+  if (map.handedOver) {
+    throw new RingpostError(
+      'ring_busy',
+      'The change under way must finish first. See `ring status`',
+    )
+  }
   const { k, nodes } = map.target ?? map.layout
   const unknown = remove.find((name) => !nodes.some((node) => node.name === name))
   if (unknown) throw new RingpostError('not_found', `${unknown} is not in the ring`)
   const kept = nodes.filter(({ name }) => !remove.includes(name))
-  checkLimit('nodes', kept.length + add.length, 'The number of nodes')
-  if (kept.length + add.length < k) {
+  const count = kept.length + add.length
+  if (count > nodes.length) checkLimit(most, count, 'The number of nodes')
+  if (count < k) {
     throw new RingpostError(
       'forbidden',
       `A ring that keeps ${k} replicas needs at least ${k} nodes`,
@@ -41,19 +59,16 @@ export async function beginChange(ring: Ring, { epoch, add, remove }: Change): P
   }
 
   if (!map.target) await fence(ring, map)
-  else if (mayBeRebuilt(map)) await refuseUnlessStuck(ring, map, nodes)
 
   const newcomers = add.map(({ region }, at) => ({
     name: nodeName(map.lastNumber + 1 + at),
     region,
   }))
-  const joint: RingMap = {
-    epoch: epoch + 1,
-    layout: map.layout,
+  const joint = nextMap(map, {
     target: { k, nodes: [...kept, ...(await enlist(ring.runtime, newcomers))] },
     lastNumber: map.lastNumber + add.length,
-    restore: map.restore,
-  }
+    backup: undefined,
+  })
   const standing = await ring.replaceMap(epoch, joint)
   // Failing that, a node's Mender passes the word on.
   if (!(await wakeMender(ring.runtime, RESIZER))) {
@@ -76,19 +91,7 @@ async function fence(ring: Ring, map: RingMap): Promise<void> {
     if (view.map.epoch !== map.epoch) throw movedOn()
     return Census.take(view)
   })
-  if (census.covers(map.layout)) return
-  const silent = [...census.failures.keys()].join(', ')
-  throw new RingpostError('unavailable', `The ring can't change while ${silent} can't be reached`)
-}
-
-/**
- * A resize that a rebuilt map reopened may have been finished, with writes that only its new nodes
- * have. Amending it could drop those, so that is left for when it can't be finished again.
- */
-async function refuseUnlessStuck(ring: Ring, map: RingMap, target: NodeInfo[]): Promise<void> {
-  const failures = [...(await unwritable(ring.viewOf(map), target)).values()]
-  if (failures.some((failure) => failure !== 'moved')) return
-  throw new RingpostError('ring_busy', 'The change under way must finish first. See `ring status`')
+  if (!census.covers(map.layout)) throw census.waiting('Changing the ring')
 }
 
 function movedOn(): RingpostError {

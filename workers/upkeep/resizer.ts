@@ -1,15 +1,13 @@
 /** Carries a joint epoch through to its final one. Any step can be repeated after a crash. */
-import { RingpostError } from '#shared/errors'
 import { isChosenRange } from '#shared/placement'
-import { type Layout, nodesOf, type RingMap } from '#shared/ring-map'
+import { type Layout, layoutsOf, nextMap, nodesOf } from '#shared/ring-map'
 import { describe } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
 import { wakeMender } from '../quorum/runtime.ts'
 import type { View } from '../quorum/view.ts'
 import { Census } from './census.ts'
 import { type Cursor, FIRST_SLICE, reconcileSlice } from './reconcile.ts'
-
-const SLICES_PER_STEP = 8
+import { slicesOfStep } from './step.ts'
 
 export interface Resize {
   epoch: number
@@ -25,15 +23,20 @@ export async function resizeStep(ring: Ring, saved: Resize | null): Promise<Resi
   return ring.run(async (view) => {
     const { map } = view
     if (!map.target) return null
+    if (map.handedOver) return finish(ring, view, map.target)
     const moving = await fence(view, map.target)
-    let cursor: Cursor | null = saved?.epoch === map.epoch ? saved.cursor : FIRST_SLICE
-    for (let slices = 0; cursor && slices < SLICES_PER_STEP; slices++) {
-      ;({ cursor } = await reconcileSlice(view, moving, cursor, 'handover'))
+    const total = moving.length
+    let cursor = saved?.epoch === map.epoch ? saved.cursor : FIRST_SLICE
+    for (const _ of slicesOfStep(ring.runtime)) {
+      const slice = await reconcileSlice(view, moving, cursor, 'handover')
+      if (!slice.cursor) {
+        const { epoch } = await ring.replaceMap(map.epoch, nextMap(map, { handedOver: true }))
+        return { epoch, cursor: FIRST_SLICE, done: total, total }
+      }
+      cursor = slice.cursor
     }
-    if (!cursor) return finish(ring, map, map.target)
-    const { last, open } = cursor
-    const done = moving.filter((range) => range <= last).length - open.length
-    return { epoch: map.epoch, cursor, done: Math.max(0, done), total: moving.length }
+    const done = moving.filter((range) => range <= cursor.last).length - cursor.open.length
+    return { epoch: map.epoch, cursor, done: Math.max(0, done), total }
   })
 }
 
@@ -44,13 +47,8 @@ export async function resizeStep(ring: Ring, saved: Resize | null): Promise<Resi
  */
 async function fence(view: View, target: Layout): Promise<string[]> {
   const census = await Census.take(view)
-  const waitingFor = [...census.failures.keys()]
-  if (
-    !census.covers(view.map.layout) ||
-    target.nodes.some(({ name }) => census.failures.has(name))
-  ) {
-    throw new RingpostError('unavailable', `Resizing is waiting for ${waitingFor.join(', ')}`)
-  }
+  const targetHasIt = target.nodes.every(({ name }) => !census.failures.has(name))
+  if (!census.covers(view.map.layout) || !targetHasIt) throw census.waiting('Resizing')
   return census.ranges().filter((range) => {
     // There is no end to the chosen ranges that one node could make up.
     if (isChosenRange(range) && census.isVacant(range)) return false
@@ -59,9 +57,16 @@ async function fence(view: View, target: Layout): Promise<string[]> {
   })
 }
 
-async function finish(ring: Ring, joint: RingMap, layout: Layout): Promise<Resize | null> {
-  const { epoch, lastNumber, restore } = joint
-  const map = await ring.replaceMap(epoch, { epoch: epoch + 1, layout, lastNumber, restore })
+/**
+ * Under the final map, writes reach only the new replicas. So first the nodes must know that the
+ * handover is done: a RingMap that is rebuilt from them can then never go back on it.
+ */
+async function finish(ring: Ring, view: View, layout: Layout): Promise<Resize | null> {
+  const joint = view.map
+  const census = await Census.take(view)
+  if (!layoutsOf(joint).every((it) => census.covers(it))) throw census.waiting('Resizing')
+  const final = nextMap(joint, { layout, target: undefined, handedOver: undefined })
+  const map = await ring.replaceMap(joint.epoch, final)
   if (map.target) return { epoch: map.epoch, cursor: FIRST_SLICE, done: 0, total: 0 }
   // Nodes that left are told too: they point a search for the map to the nodes that took over.
   const nodes = nodesOf(joint)

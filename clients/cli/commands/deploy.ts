@@ -35,7 +35,7 @@ export function deployCommands(program: Command): void {
       'a custom domain for the ring',
       valid(Domain, 'a host name, such as ring.example.com'),
     )
-    .option('--nodes <n>', "a new ring's nodes (default: 8)", integer(1, limits.nodes))
+    .option('--nodes <n>', "a new ring's nodes (default: 8)", integer(1, limits.foundingNodes))
     .option('--replicas <k>', 'its copies of everything (default: 3)', (typed) =>
       checked(ReplicaCount, Number(typed), '1, 3 or 5'),
     )

@@ -10,7 +10,7 @@ export function devCommand(program: Command): void {
     .description('run a ring on this machine, with an admin and some users')
     .option('--dir <dir>', 'where the ring and the homes are kept', DEFAULT_DEV_DIRECTORY)
     .option('--port <port>', 'the port, or 0 for any free one', port, 8787)
-    .option('--nodes <n>', 'the nodes of a new ring (default: 8)', integer(1, limits.nodes))
+    .option('--nodes <n>', 'the nodes of a new ring (default: 8)', integer(1, limits.foundingNodes))
     .option('--replicas <k>', 'its copies of everything: 1, 3 or 5 (default: 3)', replicas)
     .option('--domain <domain>', 'the domain of a new organisation (default: example.test)')
     .option('--users <names>', 'its first users (default: alice,bob)', commaList)

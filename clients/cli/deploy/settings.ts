@@ -20,7 +20,7 @@ const Settings = v.object({
   name: WorkerName,
   account: v.optional(AccountId),
   host: v.optional(Domain),
-  nodes: upTo('nodes', 1),
+  nodes: upTo('foundingNodes', 1),
   replicas: ReplicaCount,
   regions: v.array(Region),
   archive: v.optional(BucketName),

@@ -1,7 +1,7 @@
 import { useMemo } from 'preact/hooks'
 import type { NodeStatus, RingStatus } from '#sdk'
 import { sum } from '#shared/collections'
-import { placementOf, RANGE_COUNT, rangeAt } from '#shared/placement'
+import { placementOf, RANGE_COUNT } from '#shared/placement'
 import type { Tone } from '../ui/states.tsx'
 
 const [NODES, RANGES] = [138, 100]
@@ -68,9 +68,8 @@ function rangesOf({ k, nodes }: RingStatus, chosen: NodeStatus): number[] {
   const absent = chosen.role === 'leaving' ? 'joining' : 'leaving'
   const placed = nodes
     .filter(({ role }) => role !== absent)
-    .map(({ name, region }) => ({ name, region: region ?? undefined, incarnation: '' }))
-  const placement = placementOf({ k, nodes: placed })
-  return [...Array(RANGE_COUNT).keys()].filter((at) => placement.holds(chosen.name, rangeAt(at)))
+    .map(({ name, region }) => ({ name, region: region ?? undefined }))
+  return placementOf({ k, nodes: placed }).rangesOf(chosen.name)
 }
 
 function pointAt(turns: number, radius: number): [x: number, y: number] {

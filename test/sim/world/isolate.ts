@@ -9,6 +9,7 @@ export class Isolate {
   readonly name: string
   readonly ring: Ring
   alive = true
+  calls = 0
 
   constructor(name: string, world: World, now: () => number) {
     this.name = name
@@ -17,12 +18,14 @@ export class Isolate {
 
   #runtime(world: World, now: () => number): Runtime {
     const { network, scheduler, random, register } = world
-    const call = <T>(to: string, kind: string, what: unknown, serve: () => T) =>
-      network.call(this, to, kind, () => {
+    const call = <T>(to: string, kind: string, what: unknown, serve: () => T) => {
+      this.calls++
+      return network.call(this, to, kind, () => {
         const reply = serve()
         world.trace?.(`${this.name} > ${to}`, kind, what, reply)
         return reply
       })
+    }
     return {
       founding: world.founding,
       vouch: world.notary,
@@ -42,6 +45,7 @@ export class Isolate {
           call(`relay ${relay}`, 'signal', '', () => world.relays.signal(relay))
         await Promise.allSettled(changes.flatMap(({ relays }) => relays.map(signal)))
       },
+      callsMade: () => this.calls,
       now,
       setTimer: (ms, callback) => scheduler.after(ms, () => this.alive && callback()),
       random: () => random.next(),

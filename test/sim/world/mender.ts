@@ -8,6 +8,7 @@ export interface Run {
   began: number
   /** Failures in a row once it was over, or null if it was killed. */
   failures: number | null
+  calls: number
 }
 
 /** A Mender object: the real loop, with storage and an alarm. */
@@ -93,11 +94,14 @@ export class SimulatedMender {
   }
 
   async #run() {
-    const run: Run = { began: this.#now(), failures: null }
+    const run: Run = { began: this.#now(), failures: null, calls: 0 }
     this.runs.push(run)
     this.#alarm = null
     this.#running = true
+    const { isolate } = this.#life
+    const callsBefore = isolate.calls
     await this.loop.run()
+    run.calls = isolate.calls - callsBefore
     this.#running = false
     run.failures = this.state?.failures ?? 0
     this.#world.trace?.(`mender of ${this.name} ran`, this.state)
