@@ -1,4 +1,6 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
+import { SECOND } from '#shared/limits'
+import { Relays } from '../../workers/platform/relays.ts'
 import { Stubs } from '../../workers/platform/stubs.ts'
 
 /** Stubs are numbered as they are opened. `used` lists the one that each attempt was given. */
@@ -35,4 +37,19 @@ test('an overloaded object is not called again, even if the error is also retrya
   const { call, used } = numberedStubs()
   await expect(call('a', { retryable: true, overloaded: true })).rejects.toThrow('failed')
   expect(used).toEqual([1])
+})
+
+test('a relay that hangs holds up no removal, and a poll gets its wait as well', async () => {
+  vi.useFakeTimers()
+  onTestFinished(() => void vi.useRealTimers())
+  const hang = () => new Promise(() => {})
+  const relays = new Relays({ getByName: () => ({ expel: hang, expelGuest: hang }) })
+  const over = []
+  void relays.expel('alice', []).then(() => over.push('device'))
+  void relays.expelGuest('alice', 'grant').then(() => over.push('guest'))
+  void relays.call(0, hang, 30 * SECOND).catch(() => over.push('poll'))
+  await vi.advanceTimersByTimeAsync(39 * SECOND)
+  expect(over).toEqual(['device', 'guest'])
+  await vi.advanceTimersByTimeAsync(SECOND)
+  expect(over).toContain('poll')
 })

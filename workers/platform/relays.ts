@@ -1,11 +1,15 @@
 import { groupBy } from '#shared/collections'
+import { SECOND } from '#shared/limits'
 import type { Signal } from '#shared/live'
+import { within } from '#shared/patience'
 import type { Tally } from '../meter/tally.ts'
 import { RELAY_COUNT } from '../protocol/operations.ts'
 import type { Relay } from '../relay/relay.ts'
 import { Stubs } from './stubs.ts'
 
 type RelayStub = DurableObjectStub<Relay>
+
+const DEADLINE_MS = 10 * SECOND
 
 const allRelays = Array.from({ length: RELAY_COUNT }, (_, relay) => relay)
 
@@ -22,8 +26,9 @@ export class Relays {
     this.#stubs = new Stubs(({ name }) => namespace.getByName(name), tally)
   }
 
-  call<T>(relay: number, use: (stub: RelayStub) => PromiseLike<T>): Promise<T> {
-    return this.#stubs.call({ name: `relay-${relay}` }, use)
+  /** `waitMs` is how long the relay has been asked to wait, which the deadline allows for. */
+  call<T>(relay: number, use: (stub: RelayStub) => PromiseLike<T>, waitMs = 0): Promise<T> {
+    return within(DEADLINE_MS + waitMs, this.#stubs.call({ name: `relay-${relay}` }, use))
   }
 
   /** One call per relay. A relay that fails has lost its sockets, and its clients will catch up. */
@@ -42,9 +47,15 @@ export class Relays {
     return this.signal([{ subject: null, relays: allRelays }])
   }
 
-  async expel(account: string, keepDevices: string[]): Promise<void> {
-    await Promise.allSettled(
-      allRelays.map((relay) => this.call(relay, (it) => it.expel(account, keepDevices))),
-    )
+  expel(account: string, keepDevices: string[]): Promise<void> {
+    return this.#tellAll((it) => it.expel(account, keepDevices))
+  }
+
+  expelGuest(giver: string, grant: string): Promise<void> {
+    return this.#tellAll((it) => it.expelGuest(giver, grant))
+  }
+
+  async #tellAll(use: (stub: RelayStub) => PromiseLike<void>): Promise<void> {
+    await Promise.allSettled(allRelays.map((relay) => this.call(relay, use)))
   }
 }

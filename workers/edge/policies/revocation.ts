@@ -1,5 +1,4 @@
 import { RingpostError } from '#shared/errors'
-import { RELAY_COUNT } from '../../protocol/operations.ts'
 import { checkIsAccount } from '../caller.ts'
 import { forgetGrant } from '../identify.ts'
 import type { Policy } from './policy.ts'
@@ -21,10 +20,6 @@ export const revocationPolicy: Policy = {
   async written({ owner, label }, { relays }) {
     const id = label.slice('revoked/'.length)
     forgetGrant(owner, id)
-    await Promise.allSettled(
-      Array.from({ length: RELAY_COUNT }, (_, relay) =>
-        relays.call(relay, (it) => it.expelGuest(owner, id)),
-      ),
-    )
+    await relays.expelGuest(owner, id)
   },
 }

@@ -80,7 +80,11 @@ export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
   async 'live/poll'({ listener, received, waitMs }, { relays, caller }) {
     const { key } = listening(listener, caller, [])
     const signals = await onRelay(
-      relays.call(relayOf(listener), async (it) => it.poll(listener, key, received, waitMs)),
+      relays.call(
+        relayOf(listener),
+        async (it) => it.poll(listener, key, received, waitMs),
+        waitMs,
+      ),
     )
     if (!signals) throw forgotten()
     return { signals }
