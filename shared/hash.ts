@@ -1,18 +1,19 @@
 import { sha256 } from '@noble/hashes/sha2.js'
 import { toHex, unshared } from './bytes.ts'
 import { encode } from './cbor.ts'
+import { nodeCrypto } from './node-crypto.ts'
 
 /** Below this size, the cost of calling WebCrypto outweighs its speed. */
 const NATIVE_FROM_BYTES = 8192
 
 /** SHA-256 in hex, for small input. */
 export function hashSync(bytes: Uint8Array): string {
-  return toHex(sha256(bytes))
+  return nodeCrypto ? nodeCrypto.hash('sha256', bytes) : toHex(sha256(bytes))
 }
 
 /** SHA-256 in hex, by the fastest means at hand. */
 export async function hash(bytes: Uint8Array): Promise<string> {
-  if (bytes.length < NATIVE_FROM_BYTES || !crypto.subtle) return hashSync(bytes)
+  if (nodeCrypto || bytes.length < NATIVE_FROM_BYTES || !crypto.subtle) return hashSync(bytes)
   return toHex(new Uint8Array(await crypto.subtle.digest('SHA-256', unshared(bytes))))
 }
 

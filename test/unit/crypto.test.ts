@@ -2,13 +2,14 @@ import * as node from 'node:crypto'
 import * as fc from 'fast-check'
 import { afterEach, describe, expect, test, vi } from 'vitest'
 import { fromHex } from '#shared/bytes'
-import { hash, labelled } from '#shared/hash'
+import { labelled } from '#shared/hash'
 import { checkSigned, verify } from '#shared/signature'
 import { BOX_OVERHEAD, boxSize, decrypt, encrypt } from '../../clients/sdk/crypto/box.ts'
 import { deriveKey, randomKey } from '../../clients/sdk/crypto/derive.ts'
 import { bucketFor, padInto, unpad } from '../../clients/sdk/crypto/padding.ts'
 import { Opener, seal } from '../../clients/sdk/crypto/sealing.ts'
 import { Signer } from '../../clients/sdk/crypto/signer.ts'
+import { leavePlatform, platforms } from '../support/platforms.ts'
 
 const scope = { label: 'test', authority: 'a', address: 'b' }
 const otherScopes = [
@@ -22,11 +23,7 @@ const contents = fc.uint8Array({ maxLength: 2000, size: 'max' })
 const undecryptable = expect.objectContaining({ code: 'undecryptable' })
 const flipped = (bytes, index) => bytes.with(index, bytes[index] ^ 1)
 
-/** As in React Native, which has random numbers and nothing more. */
-function removeWebCrypto() {
-  vi.stubGlobal('crypto', { getRandomValues: (bytes) => node.getRandomValues(bytes) })
-}
-afterEach(() => vi.unstubAllGlobals())
+afterEach(leavePlatform)
 
 describe('padding', () => {
   test('a bucket fits its size, wastes at most an eighth, and is its own bucket', async () => {
@@ -84,25 +81,32 @@ test("derived keys are those of Node's HKDF", async () => {
   )
 })
 
-describe.each([
-  ['with WebCrypto', () => {}],
-  ['without WebCrypto', removeWebCrypto],
-])('%s', (_, setUp) => {
+describe.each(Object.keys(platforms))('%s', (platform) => {
+  function setUp() {
+    platforms[platform]()
+    vi.resetModules()
+  }
+
   test("hashes are Node's", async () => {
     setUp()
+    const { hash } = await import('#shared/hash')
     for (const bytes of [0, 8191, 8192, 100_000].map((size) => node.randomBytes(size))) {
       expect(await hash(bytes)).toBe(node.hash('sha256', bytes))
     }
   })
 
-  test('a large box has the same bytes, whichever cipher makes it', async () => {
+  test('a large box has the same bytes, whichever cipher makes it, and opens only undamaged', async () => {
     setUp()
-    vi.resetModules()
-    const { encryptBulk } = await import('../../clients/sdk/crypto/box.ts')
-    const { hasNativeCipher } = await import('../../clients/sdk/crypto/native-cipher.ts')
-    expect(await hasNativeCipher()).toBe(crypto.subtle !== undefined)
-    const parts = [randomKey(), scope, node.randomBytes(100_001), node.randomBytes(24)]
-    expect(Buffer.compare(await encryptBulk(...parts), encrypt(...parts))).toBe(0)
+    const { nodeCrypto } = await import('#shared/node-crypto')
+    expect(nodeCrypto !== undefined).toBe(platform === 'on Node')
+    const there = await import('../../clients/sdk/crypto/box.ts')
+    const [key, content, nonce] = [randomKey(), node.randomBytes(100_001), node.randomBytes(24)]
+    const box = there.encrypt(key, scope, content, nonce)
+    expect(Buffer.compare(box, encrypt(key, scope, content, nonce))).toBe(0)
+    const opened = there.decrypt(key, scope, box)
+    expect([opened.constructor, Buffer.compare(opened, content)]).toEqual([Uint8Array, 0])
+    for (const damaged of [flipped(box, 50_000), flipped(box, box.length - 1), box.subarray(0, -1)])
+      expect(() => there.decrypt(key, scope, damaged)).toThrow(undecryptable)
   })
 
   test("keys and signatures are Node's", async () => {
@@ -154,7 +158,7 @@ describe('sealing', () => {
     const native = await Opener.fromSeed(seed)
     const fromNative = await seal(native.sealKey, scope, content)
 
-    removeWebCrypto()
+    platforms['without WebCrypto']()
     vi.resetModules()
     const plain = await import('../../clients/sdk/crypto/sealing.ts')
     const opener = await plain.Opener.fromSeed(seed)
@@ -162,7 +166,7 @@ describe('sealing', () => {
     expect(await opener.open(scope, fromNative)).toEqual(content)
     const fromPlain = await plain.seal(opener.sealKey, scope, content)
 
-    vi.unstubAllGlobals()
+    leavePlatform()
     expect(await native.open(scope, fromPlain)).toEqual(content)
   })
 })

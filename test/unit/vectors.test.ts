@@ -1,20 +1,15 @@
-import { getRandomValues } from 'node:crypto'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
+import { leavePlatform, platforms } from '../support/platforms.ts'
 import { asJson, readVectors } from '../vectors/files.ts'
 import { steps } from '../vectors/steps.ts'
 
-describe.each([
-  ['with WebCrypto', crypto],
-  // As in React Native, which has random numbers and nothing more.
-  ['without WebCrypto', { getRandomValues }],
-])('%s', (_, platform) => {
+describe.each(Object.entries(platforms))('%s', (_, enter) => {
   beforeAll(() => {
-    vi.stubGlobal('crypto', platform)
-    // The SDK remembers which implementations it has chosen.
+    enter()
     vi.resetModules()
   })
-  afterAll(() => vi.unstubAllGlobals())
+  afterAll(leavePlatform)
 
   test.each(Object.keys(steps))('the %s vectors hold', async (topic) => {
     const { outputOf } = await import('../vectors/steps.ts')
@@ -41,6 +36,9 @@ test.each(['#sdk', '#mail', '#chat'])(
     })
     expect(Object.keys(metafile.inputs)).toContainEqual(expect.stringMatching(/sdk\/ringpost\.ts$/))
     expect(Object.values(metafile.outputs).flatMap(({ imports }) => imports)).toEqual([])
-    expect(outputFiles[0].text).not.toMatch(/["']node:\w+/)
+    // This one asks at run time and does without, as the vectors above show. No bundler follows it.
+    expect(outputFiles[0].text.match(/[\w?.(]*["']node:\w+/g)).toEqual([
+      expect.stringMatching(/\?\.getBuiltinModule\?\.\("node:crypto$/),
+    ])
   },
 )

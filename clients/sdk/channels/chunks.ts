@@ -7,7 +7,7 @@ import { hash } from '#shared/hash'
 import { checkLimit, limits } from '#shared/limits'
 import { Bytes, Id, parse } from '#shared/schema'
 import type { Scope } from '#shared/signature'
-import { decryptBulk, encryptBulk } from '../crypto/box.ts'
+import { decrypt, encrypt } from '../crypto/box.ts'
 import { Key, randomKey } from '../crypto/derive.ts'
 import { Coalescer, fulfilled } from '../queues/coalescer.ts'
 import type { Blocks } from '../store/blocks.ts'
@@ -97,7 +97,7 @@ export class ChunkWriter implements Draft {
     const { dependencies } = parse(Chunk, { content, dependencies: given }, 'the chunk')
     const key = randomKey()
     const plain = encodeVersioned({ content, dependencies })
-    const bytes = await encryptBulk(key, this.#reader.scope, plain)
+    const bytes = encrypt(key, this.#reader.scope, plain)
     checkLimit('blockBytes', bytes.length, 'The chunk')
     const id: ChunkId = { handle: await hash(bytes), size: bytes.length, key }
     if (dependencies.length === 0) id.leaf = true
@@ -113,5 +113,5 @@ export class ChunkWriter implements Draft {
 }
 
 async function openChunk(scope: Scope, { key }: ChunkId, block: Uint8Array): Promise<Chunk> {
-  return decodeVersioned(Chunk, await decryptBulk(key, scope, block), 'the chunk')
+  return decodeVersioned(Chunk, decrypt(key, scope, block), 'the chunk')
 }

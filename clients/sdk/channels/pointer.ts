@@ -79,7 +79,7 @@ export class ChannelPointer {
     const { voice } = this.#session.connection
     const scope = this.#scopeOf({ n: (base?.n ?? 0) + 1, by: voice.by })
     const content: Pointer = {
-      locked: await lock(key, scope, encodeVersioned({ root, tree })),
+      locked: lock(key, scope, encodeVersioned({ root, tree })),
       fresh: fresh.map(({ id: { handle, size } }) => ({ handle, size })),
       closed,
     }

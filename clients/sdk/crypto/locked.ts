@@ -3,7 +3,7 @@ import * as v from 'valibot'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
 import { Bytes, Count } from '#shared/schema'
 import type { Scope } from '#shared/signature'
-import { decryptBulk, encryptBulk } from './box.ts'
+import { decrypt, encrypt } from './box.ts'
 
 export interface NumberedKey {
   index: number
@@ -12,12 +12,8 @@ export interface NumberedKey {
 
 const Locked = v.object({ key: Count, box: Bytes })
 
-export async function lock(
-  { index, key }: NumberedKey,
-  scope: Scope,
-  content: Uint8Array,
-): Promise<Uint8Array> {
-  return encodeVersioned({ key: index, box: await encryptBulk(key, scope, content) })
+export function lock({ index, key }: NumberedKey, scope: Scope, content: Uint8Array): Uint8Array {
+  return encodeVersioned({ key: index, box: encrypt(key, scope, content) })
 }
 
 export async function unlock(
@@ -26,5 +22,5 @@ export async function unlock(
   locked: Uint8Array,
 ): Promise<Uint8Array> {
   const { key, box } = decodeVersioned(Locked, locked, `the ${scope.label}`)
-  return decryptBulk(await keys.keyAt(key), scope, box)
+  return decrypt(await keys.keyAt(key), scope, box)
 }

@@ -90,7 +90,7 @@ export class Snapshots {
     const key = await this.#access.currentKey()
     await this.#store.withTrail(this.#prefix + position.count, async ({ store }) => {
       const stored = await store.put(joinPieces(projection.save()), { private: true })
-      const locked = await lock(key, this.#scope, encodeVersioned(stored))
+      const locked = lock(key, this.#scope, encodeVersioned(stored))
       await this.#note({ ...position, weight, size: stored.reference.size, locked })
     })
   }

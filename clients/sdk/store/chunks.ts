@@ -8,7 +8,7 @@ import { limits } from '#shared/limits'
 import { Domain } from '#shared/names'
 import { Count, Hex256, type Schema } from '#shared/schema'
 import type { Scope } from '#shared/signature'
-import { BOX_OVERHEAD, boxSize, decrypt, encryptBulk, NONCE_BYTES } from '../crypto/box.ts'
+import { BOX_OVERHEAD, boxSize, decrypt, encrypt, NONCE_BYTES } from '../crypto/box.ts'
 import { deriveKey, Key, randomKey } from '../crypto/derive.ts'
 
 export const CHUNK_BYTES = limits.blockBytes - BOX_OVERHEAD
@@ -66,7 +66,7 @@ export async function* encryptChunks(
     const after = content.length < CONVERGENT_FROM_BYTES ? reference.chunks.at(-1)?.key : NOTHING
     const key =
       convergence && after ? await convergentKey(content, after, convergence) : randomKey()
-    const bytes = await encryptBulk(key, CHUNK_SCOPE, content, FIXED_NONCE)
+    const bytes = encrypt(key, CHUNK_SCOPE, content, FIXED_NONCE)
     const handle = await hash(bytes)
     reference.chunks.push({ handle, key })
     reference.size += content.length
