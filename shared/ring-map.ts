@@ -18,6 +18,7 @@ export const regions = [
   'me',
 ] as const
 
+/** Where a node should run, as one of Cloudflare's location hints. */
 export const Region = v.picklist(regions)
 export type Region = v.InferOutput<typeof Region>
 

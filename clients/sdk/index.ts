@@ -53,6 +53,7 @@ export type {
   Outbox,
   OutboxItem,
   ProgressOptions,
+  SubmitOptions,
 } from './outbox.ts'
 export type { PeerInfo, Peers, PinOptions } from './peers/peers.ts'
 export type { DeadLetter } from './queues/entries.ts'

@@ -35,18 +35,21 @@ export interface Job<Payload = unknown> {
   report(done: number, total: number): void
 }
 
+/** For calls that run outbox jobs. */
 export interface ProgressOptions {
   /** Called as a long job goes on. For mail, it counts recipients. */
   onProgress?: (progress: { id: string; done: number; total: number }) => void
 }
 
-interface SubmitOptions extends ProgressOptions {
+/** When a new job runs, and how long its caller waits. */
+export interface SubmitOptions extends ProgressOptions {
   /** Leave it for the next flush. */
   later?: boolean
   /** If it has run for this long, it is reported as `waiting`, and goes on by itself. */
   patienceMs?: number
 }
 
+/** A job as it stands. One that is `waiting` must not be sent again: `outbox.flush()` finishes it. */
 export interface OutboxItem {
   id: string
   kind: string
@@ -57,6 +60,7 @@ export interface OutboxItem {
   problem: string | null
 }
 
+/** A kind of job, from `outbox.define`. */
 export interface JobType<Payload> {
   /**
    * Saves the job, and then runs it. If the ring can't be reached it stays `waiting`, and must not
@@ -75,6 +79,7 @@ export class Outbox {
   readonly #running = new Set<string>()
   readonly #flushes = new Turns()
 
+  /** @internal */
   constructor(session: Session) {
     this.#session = session
   }

@@ -198,8 +198,7 @@ export class Calendar {
     })
   }
 
-  #viewOf({ locator, state }: Log<CalendarState, Change>): CalendarView {
-    const id = etagOf(locator.label)
+  #viewOf({ id, state }: Log<CalendarState, Change>): CalendarView {
     if (this.#view?.token !== `${id}-${stampOf(state)}`) {
       this.#view = new CalendarView(id, state, this.#ringpost.warn)
     }

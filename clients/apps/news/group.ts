@@ -9,7 +9,7 @@ import { composePost, type NewPost, type Prepared, prepare } from './article.ts'
 import { changesIn } from './changes.ts'
 import { type Note, type Notes, notesOn } from './notes-log.ts'
 import { type Post, postOf, SEEN } from './post.ts'
-import { type Article, type Entry, groupIdOf, type PostRecord, type PostState } from './post-log.ts'
+import type { Article, Entry, PostRecord, PostState } from './post-log.ts'
 
 const ARTICLES_PER_NOTE = 10_000
 
@@ -40,7 +40,7 @@ export class Group {
     log: Log<PostState, PostRecord>,
   ) {
     this.name = name
-    this.id = groupIdOf(log)
+    this.id = log.id
     this.#ringpost = ringpost
     this.#store = store
     this.#log = log

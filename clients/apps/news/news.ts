@@ -2,7 +2,7 @@ import { type Log, type Quota, type Ringpost, RingpostError, type SpaceOptions }
 import { Group } from './group.ts'
 import { groupAfterRestore } from './group-restore.ts'
 import { notesOn } from './notes-log.ts'
-import { groupIdOf, type PostRecord, type PostState, postLog } from './post-log.ts'
+import { type PostRecord, type PostState, postLog } from './post-log.ts'
 
 const PREFIX = 'news.'
 /** With the prefix, it must make a space's name. */
@@ -39,7 +39,7 @@ export class News {
   async open(name: string, options?: { orCached?: boolean }): Promise<Group> {
     const space = this.#ringpost.spaces.open(spaceNameOf(name))
     const afterRestore = groupAfterRestore(this.#ringpost, space, () =>
-      notesOn(this.#ringpost, groupIdOf(log)),
+      notesOn(this.#ringpost, log.id),
     )
     const log: Log<PostState, PostRecord> = await space.log('posts', { ...postLog, afterRestore })
     const group = new Group(this.#ringpost, groupNameOf(space.name), space.store, log)

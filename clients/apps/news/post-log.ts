@@ -1,8 +1,7 @@
 /** A group is a shared log. Numbers and threads come of replaying it, so all members agree on them. */
 import * as v from 'valibot'
 import { Summary } from '#mail/internal'
-import { type Log, type LogType, limits, type RecordInfo, Reference } from '#sdk'
-import { derivedId } from '#shared/hash'
+import { type LogType, limits, type RecordInfo, Reference } from '#sdk'
 import { Count, Id, parse } from '#shared/schema'
 
 /** All of it is its author's word. */
@@ -70,10 +69,6 @@ export const postLog: LogType<PostState, PostRecord> = {
     items: ({ entries }) => entries.values(),
     restore: insert,
   },
-}
-
-export function groupIdOf({ locator }: Log<PostState, PostRecord>): string {
-  return derivedId('news group', locator.owner, locator.label)
 }
 
 function stateFrom(saved: v.InferOutput<typeof Saved>): PostState {

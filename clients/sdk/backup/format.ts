@@ -56,6 +56,7 @@ export interface BackupSource {
   read(): Iterable<Uint8Array> | AsyncIterable<Uint8Array>
 }
 
+/** What a backup holds. */
 export interface BackupInfo {
   id: string
   /** Everything that was acknowledged before this is in it. */

@@ -13,6 +13,7 @@ const PROGRESS_KEY = 'restoring'
 /** How many items the ring has. Sending them again would do no harm, so this is only a saving. */
 const Progress = v.object({ generation: Count, backup: Id, sent: Count })
 
+/** For `backups.verify` and `backups.restore`. */
 export interface RestoreOptions {
   /** `bytes` counts what has been read of the files, which are read once for each step. */
   onProgress?: (progress: { step: 'checking' | 'sending'; bytes: number }) => void

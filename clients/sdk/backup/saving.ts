@@ -22,6 +22,7 @@ import {
 import { patiently } from './patience.ts'
 import { BackupReader } from './reader.ts'
 
+/** For `backups.create`. */
 export interface BackupOptions {
   /** An earlier backup, full or not. The blocks that it has are not fetched or written again. */
   since?: BackupSource
@@ -30,6 +31,7 @@ export interface BackupOptions {
   signal?: AbortSignal
 }
 
+/** Takes each piece of a backup. If it returns a promise, the next piece waits for that. */
 export type BackupSink = (bytes: Uint8Array) => unknown
 
 /** `session` speaks with the authority's key. */

@@ -27,8 +27,10 @@ export const ChunkId = v.object({
 export type ChunkId = v.InferOutput<typeof ChunkId>
 
 const Chunk = v.object({ content: Bytes, dependencies: v.array(ChunkId) })
+/** A piece of a channel's content, and the chunks beneath it. */
 export type Chunk = v.InferOutput<typeof Chunk>
 
+/** A channel, or a draft of its next version. */
 export interface ChunkSource {
   /** Concurrent calls share requests. */
   load(id: ChunkId): Promise<Chunk>

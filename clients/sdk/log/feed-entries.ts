@@ -24,6 +24,7 @@ import type { RecordInfo } from './projection.ts'
 const OPENED_AT_ONCE = 64
 const ENTRIES_KEPT = 1024
 
+/** A record of a feed, decrypted and verified. */
 export interface FeedEntry<Record> extends RecordInfo {
   /** Its place in the feed, from 1. */
   number: number

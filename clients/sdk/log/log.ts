@@ -1,6 +1,7 @@
 import { decode, encode } from '#shared/cbor'
 import { inGroups } from '#shared/collections'
 import { hasCode, isTransient, RingpostError } from '#shared/errors'
+import { derivedId } from '#shared/hash'
 import { addressOf, type Locator } from '#shared/head'
 import { checkLimit, limits } from '#shared/limits'
 import { advance, EMPTY_LOG, extendLog } from '#shared/log'
@@ -26,6 +27,7 @@ const BYTES_PER_WRITE = 6 * limits.frameBytes
 
 /** An append-only list of encrypted, signed records, and the state that they add up to. */
 export class Log<State, Record> {
+  /** @internal */
   readonly locator: Locator
   #parts: LogParts<State, Record>
   #follower: Follower<State, Record>
@@ -34,6 +36,7 @@ export class Log<State, Record> {
   readonly #newParts: () => LogParts<State, Record>
   readonly #turns = new Turns()
 
+  /** @internal */
   constructor(
     session: Session,
     store: Store,
@@ -50,6 +53,11 @@ export class Log<State, Record> {
     }
     this.#parts = this.#newParts()
     this.#follower = new Follower(this.#parts)
+  }
+
+  /** 32 hex digits, the same on every device. A log of the same name in a new space has another. */
+  get id(): string {
+    return derivedId('log', this.locator.owner, this.locator.label)
   }
 
   /** As of the last read or write. Treat it as read-only. */

@@ -15,6 +15,7 @@ const FRAME_WEIGHT = 4096
 const ITEM_WEIGHT = 512
 const ITEMS_PER_PIECE = 500
 
+/** Who appended a record, and when. */
 export interface RecordInfo {
   /** The account that signed it, or `guest` and the id of a grant. */
   author: string
