@@ -45,6 +45,8 @@ export const limits = {
   subscriptionsPerNode: 100_000,
   listenersPerAccount: 2048,
   pollMs: 30 * SECOND,
+  inboxEntriesForPeers: 10_000,
+  inboxBytesForPeers: 128 * MiB,
   accessListLength: 128,
   accessListsBytes: 32 * KiB,
   pushAgeMs: 14 * DAY,

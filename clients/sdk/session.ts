@@ -81,7 +81,7 @@ export class Session {
       (keys.identity ?? keys.guest)?.voice ?? keys.other ?? this.admin.voice
     this.connection = new Connection(new Transport(organisation, options), voice)
     this.heads = new Heads(this.connection, vault)
-    this.blocks = new Blocks(this.connection)
+    this.blocks = new Blocks(this.connection, this.heads.generations)
     this.directory = clientDirectory(this.authority, this.heads, this.blocks)
     this.rings = new Rings(this, options)
     this.live = new Live(this.connection, options)

@@ -38,7 +38,7 @@ export const blockRoutes = {
   'blocks/release': route({
     summary: 'Releases holds for good, unless the ring has been restored since `generation`.',
     caller: 'visitor',
-    request: v.object({ holdings: Holdings, generation: v.optional(Count) }),
+    request: v.object({ holdings: Holdings, generation: Count }),
     response: Empty,
   }),
 }

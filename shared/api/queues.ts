@@ -13,6 +13,8 @@ export const DEAD_TAG = 'dead'
 /** Tags that start so carry replies, which go the other way: poppers push them, and pushers pop. */
 export const REPLY_TAG_PREFIX = 'reply-'
 
+/** The inbox's tag for mail. Every kind of notice has a tag of its own. */
+export const MAIL_TAG = 'mail'
 /** The inbox's tag under which a new device leaves its public keys. */
 export const LINK_TAG = 'link'
 

@@ -5,7 +5,8 @@ import { Empty, route } from './route.ts'
 
 export const NodeStatus = v.object({
   name: NodeName,
-  region: v.nullable(Region),
+  /** Any text, since Cloudflare adds regions and a newer ring may be in one. */
+  region: v.nullable(v.string()),
   role: v.picklist(['member', 'joining', 'leaving']),
   health: v.picklist(['up', 'down', 'wiped', 'full']),
   /** The part of the key space that the node keeps a replica of. The shares add up to k. */
@@ -19,9 +20,6 @@ export type NodeStatus = v.InferOutput<typeof NodeStatus>
 export const NodeShare = v.pick(NodeStatus, ['name', 'region', 'share'])
 export type NodeShare = v.InferOutput<typeof NodeShare>
 
-/** How a Mender's `problem` begins when the fault is the bucket's. */
-export const ARCHIVING_STOPPED = 'Archiving stopped'
-
 export const RingProgress = v.object({
   epoch: Count,
   time: Time,
@@ -33,6 +31,8 @@ export const RingProgress = v.object({
       /** When its last finished sweep began. */
       sweptFrom: Time,
       problem: v.nullable(v.string()),
+      /** The problem is with the R2 bucket. */
+      archiveFailed: v.boolean(),
     }),
   ),
 })

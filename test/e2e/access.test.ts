@@ -122,7 +122,7 @@ const table = [
   ['blocks/put', 'owner', () => ({ blocks: [], holdings: holdings() })],
   ['blocks/get', insiders, { blocks: [{ handle, size }] }],
   ['blocks/untaken', 'owner', { handle, holder: owner, reference: newId(), after: '' }],
-  ['blocks/release', 'owner', () => ({ holdings: holdings() })],
+  ['blocks/release', 'owner', () => ({ holdings: holdings(), generation: 0 })],
   ['heads/read', insiders, reading(entryLocator(alice.name))],
   ['heads/read', 'owner', reading({ owner, label: 'log/abc' })],
   ['heads/read', 'guest owner', reading({ owner, label: 'queue/open' })],

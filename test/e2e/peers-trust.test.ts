@@ -5,9 +5,12 @@ import { Mail } from '#mail'
 import { newId, Ringpost } from '#sdk'
 import { CBOR_TYPE } from '#shared/api/route'
 import { encode } from '#shared/cbor'
+import { limits } from '#shared/limits'
 import { letterOf } from '../../clients/apps/mail/letter.ts'
 import { storeBytes } from '../../clients/apps/mail/manifest.ts'
 import { summarize } from '../../clients/apps/mail/mime/index.ts'
+import { sessionOf } from '../support/devices.ts'
+import { inboxPush } from '../support/faulty-requests.ts'
 import { enrolGateway } from '../support/gateway.ts'
 import { mailUser, note, received } from '../support/mail.ts'
 import { startRing } from '../support/ring.ts'
@@ -148,6 +151,28 @@ test("a peer's gateway can't give our members an OpenPGP key", async () => {
   await theirs.notices.send({ kind: 'mail', to, content: { ...content, offer }, references })
   expect(await subjects(noah)).toContain('a key')
   expect(await noah.mail.pgp.list()).toEqual([])
+})
+
+test("a full inbox refuses a peer's notices, but not our own, and only mail keeps mail out", async () => {
+  const { ringpost: away, storage } = await north.user('away')
+  const { connection } = await sessionOf(storage)
+  const fill = async (tag) => {
+    const count = limits.entriesPerBatch
+    const pushes = Array.from({ length: Math.ceil(limits.inboxEntriesForPeers / count) }, () =>
+      inboxPush(north, connection.voice, away.account, (it) => ({ ...it, tag, count })),
+    )
+    await connection.call('queues/push', { pushes: await Promise.all(pushes) })
+  }
+  const send = ({ ringpost }, kind) => ringpost.notices.send({ kind, to: [away.name], content: 1 })
+  const full = 'at its limit of 10000 entries'
+
+  await fill('junk')
+  await expect(send(sam, 'other')).rejects.toThrow(full)
+  await expect(send(sam, 'dead')).rejects.toThrow('no dead letters')
+  expect(await send(sam, 'mail')).toMatchObject({ state: 'done' })
+  await fill('mail')
+  await expect(send(sam, 'mail')).rejects.toThrow(full)
+  expect(await send(noah, 'mail')).toMatchObject({ state: 'done' })
 })
 
 test("a domain is ours or a peer's, never both", async () => {

@@ -43,6 +43,8 @@ await (await roomIn(bob.ringpost)).append(['old'])
 await space.channel('board').document.set('', 'old')
 await bob.ringpost.queues.create('drop')
 const guest = await guestOf(bob.ringpost, { prefix: 'drop', operations: ['push'] })
+const keeper = await ring.user('keeper')
+const { reference, hold } = await keeper.ringpost.store.put(randomBytes(50_000))
 const unaware = await copyOf(bob.storage)
 const backup = await backUp(ring)
 
@@ -219,6 +221,18 @@ describe('accepting', () => {
       expect(await ringpost.spaces.open('office').channel('board').document.get()).toBe('old')
     },
   )
+})
+
+test('a process that slept through the restore releases nothing that it brought back', async () => {
+  const holdings = [{ references: [reference], hold }]
+  const awake = await keeper.open()
+  const used = async () => (await awake.names.usage()).bytes
+  await expect.poll(used).toBeGreaterThan(50_000)
+  await keeper.ringpost.store.release(holdings)
+  expect(await used()).toBeGreaterThan(50_000)
+  // A new process knows what the device does, even before its first request.
+  await (await keeper.open()).store.release(holdings)
+  await expect.poll(used).toBeLessThan(10_000)
 })
 
 describe('an edge that lies', () => {

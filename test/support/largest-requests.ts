@@ -118,7 +118,7 @@ async function largestForBlocks({ send, account }) {
   const [{ hold, handles }] = holdings
   await send('blocks/untaken', { ...hold, handle: handles[0], after: '' })
   await send('usage/read', { account })
-  await send('blocks/release', { holdings })
+  await send('blocks/release', { holdings, generation: 0 })
 
   const large = times(Math.ceil(limits.requestBytes / limits.blockBytes) - 1, () =>
     bytes(limits.blockBytes),

@@ -1,7 +1,8 @@
-import { DEAD_TAG, INBOX_LABEL, LINK_TAG, REPLY_TAG_PREFIX } from '#shared/api/queues'
+import { DEAD_TAG, INBOX_LABEL, LINK_TAG, MAIL_TAG, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import { RingpostError } from '#shared/errors'
 import type { Right } from '#shared/grant'
 import { addressOf, type Locator } from '#shared/head'
+import { limits } from '#shared/limits'
 import { nameOf } from '#shared/names'
 import { chosenRange, rangeOf } from '#shared/placement'
 import { type QueueSettings, readShareLabel } from '#shared/share'
@@ -18,6 +19,10 @@ export type QueueUse = 'push' | 'pop' | 'watch'
 export interface OpenQueue {
   lane: Lane
   maxDepth: number | null
+  /** A bound on the waiting bytes that is nobody's quota. */
+  maxBytes?: number
+  /** The bounds are on its own tag, and not on all those in the tag's pool. */
+  apart?: boolean
   /** Whose quota its entries count against. Null for an inbox. */
   payer: Payer | null
   /** A new device is leaving its keys in its account's inbox. */
@@ -34,8 +39,9 @@ export async function openQueue(
   if (locator.label === INBOX_LABEL) {
     if (use === 'push') await checkRecipient(locator.owner, tag, call)
     else checkIsAccount(call.caller, locator.owner, 'read that inbox')
-    const linking = isLinking(locator.owner, tag, call)
-    return { lane: laneOf(call.authority, locator, tag), maxDepth: null, payer: null, linking }
+    const lane = laneOf(call.authority, locator, tag)
+    if (call.caller.type === 'visitor') return visitedInbox(lane)
+    return { lane, maxDepth: null, payer: null, linking: isLinking(locator.owner, tag, call) }
   }
   const label = readShareLabel(locator)
   if (label?.kind !== 'queue' || !label.id || label.part) {
@@ -59,6 +65,19 @@ export function laneOf(
     range: settings?.nodes.length ? chosenRange(settings.nodes) : rangeOf(queue),
     queue,
     tag,
+  }
+}
+
+/** A peer's member has no quota here, and could otherwise fill the inbox's nodes. */
+function visitedInbox(lane: Lane): OpenQueue {
+  if (lane.tag === DEAD_TAG) throw new RingpostError('forbidden', 'An inbox has no dead letters')
+  return {
+    lane,
+    maxDepth: limits.inboxEntriesForPeers,
+    maxBytes: limits.inboxBytesForPeers,
+    // Notices of a kind that nobody takes must not keep mail out for ever.
+    apart: lane.tag === MAIL_TAG,
+    payer: null,
   }
 }
 

@@ -1,9 +1,11 @@
 import { DurableObject } from 'cloudflare:workers'
-import { RingpostError } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
-import { checkStorage, isNewerStorage, newerStorage } from '#shared/versions'
+import { checkStorage } from '#shared/versions'
+import { answerOf } from '../platform/stubs.ts'
 import { type Books, newBooks, withSample } from './books.ts'
 import { type Sample, sizeOf } from './sampling.ts'
+
+const DEADLINE_MS = 10 * SECOND
 
 /** Adds up samples. It has no alarm and calls nobody, and the ring works without it. */
 export class Meter extends DurableObject {
@@ -42,14 +44,5 @@ export class Meter extends DurableObject {
 export type AskMeter = <T>(use: (meter: DurableObjectStub<Meter>) => PromiseLike<T>) => Promise<T>
 
 export function meterIn(namespace: DurableObjectNamespace<Meter>): AskMeter {
-  return async (use) => {
-    try {
-      return await use(namespace.getByName('meter'))
-    } catch (cause) {
-      if (isNewerStorage(cause)) throw newerStorage()
-      throw new RingpostError('unavailable', 'The meter did not answer. Try again shortly', {
-        cause,
-      })
-    }
-  }
+  return (use) => answerOf('The meter', DEADLINE_MS, use(namespace.getByName('meter')))
 }

@@ -1,11 +1,10 @@
 import { groupBy } from '#shared/collections'
 import { SECOND } from '#shared/limits'
 import type { Signal } from '#shared/live'
-import { within } from '#shared/patience'
 import type { Tally } from '../meter/tally.ts'
 import { RELAY_COUNT } from '../protocol/operations.ts'
 import type { Relay } from '../relay/relay.ts'
-import { Stubs } from './stubs.ts'
+import { answerOf, Stubs } from './stubs.ts'
 
 type RelayStub = DurableObjectStub<Relay>
 
@@ -28,7 +27,11 @@ export class Relays {
 
   /** `waitMs` is how long the relay has been asked to wait, which the deadline allows for. */
   call<T>(relay: number, use: (stub: RelayStub) => PromiseLike<T>, waitMs = 0): Promise<T> {
-    return within(DEADLINE_MS + waitMs, this.#stubs.call({ name: `relay-${relay}` }, use))
+    return answerOf(
+      'The relay',
+      DEADLINE_MS + waitMs,
+      this.#stubs.call({ name: `relay-${relay}` }, use),
+    )
   }
 
   /** One call per relay. A relay that fails has lost its sockets, and its clients will catch up. */

@@ -7,6 +7,7 @@ import { type Monitoring, monitoringOf } from '../meter/settings.ts'
 import { Tally } from '../meter/tally.ts'
 import { Ring, RingMemory } from '../quorum/ring.ts'
 import type { NodeAddress, Runtime } from '../quorum/runtime.ts'
+import { CALL_DEADLINE_MS } from '../quorum/view.ts'
 import { ringDirectory } from '../trust/ring-directory.ts'
 import { type KnownPolicy, Shares } from '../trust/shares.ts'
 import { vouching } from '../trust/vouching.ts'
@@ -15,7 +16,7 @@ import { mapRegister } from '../upkeep/ring-map.ts'
 import { bucketArchive } from './archive.ts'
 import { type Env, settingsOf } from './env.ts'
 import { Relays } from './relays.ts'
-import { Stubs } from './stubs.ts'
+import { answerOf, Stubs } from './stubs.ts'
 
 // These last as long as the isolate. They hold data only: I/O can't be shared between requests.
 const memory = new RingMemory()
@@ -71,7 +72,8 @@ export function servicesFor(env: Env, context: Context): Services {
   const ring = new Ring(runtime, memory)
   const directory = ringDirectory(authority, ring, ledgers)
   const shares = new Shares(ring, directory, policies)
-  const mender: Services['mender'] = (name, use) => menders.call({ name }, use)
+  const mender: Services['mender'] = (name, use) =>
+    answerOf(`The Mender of ${name}`, CALL_DEADLINE_MS, menders.call({ name }, use))
   return {
     authority,
     ring,

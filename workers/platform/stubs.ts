@@ -1,4 +1,7 @@
 import * as v from 'valibot'
+import { RingpostError } from '#shared/errors'
+import { within } from '#shared/patience'
+import { isNewerStorage, newerStorage } from '#shared/versions'
 import { Tally } from '../meter/tally.ts'
 
 const Retryable = v.object({ retryable: v.literal(true), overloaded: v.optional(v.literal(false)) })
@@ -34,5 +37,15 @@ export class Stubs<Address extends { name: string }, Stub> {
       if (this.#stubs.get(address.name) === stub) this.#stubs.delete(address.name)
       throw error
     }
+  }
+}
+
+/** Awaits a call to an object that has no replicas. If it fails or is late, the error names it. */
+export async function answerOf<T>(object: string, ms: number, call: PromiseLike<T>): Promise<T> {
+  try {
+    return await within(ms, Promise.resolve(call))
+  } catch (cause) {
+    if (isNewerStorage(cause)) throw newerStorage()
+    throw new RingpostError('unavailable', `${object} did not answer`, { cause })
   }
 }

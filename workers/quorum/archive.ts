@@ -2,7 +2,7 @@
 import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
 import { SECOND } from '#shared/limits'
-import { type Archive, type Runtime, within } from './runtime.ts'
+import { type Archive, type Runtime, unlessLate } from './runtime.ts'
 
 const DEADLINE_MS = 10 * SECOND
 
@@ -36,7 +36,7 @@ export async function useArchive<T>(
     (answer) => ({ answer }),
     (cause: unknown) => ({ cause }),
   )
-  const outcome = await within(runtime, DEADLINE_MS, call)
+  const outcome = await unlessLate(runtime, DEADLINE_MS, call)
   if (outcome && 'answer' in outcome) return outcome.answer
   throw new RingpostError('unavailable', 'The archive did not answer. Try again shortly', outcome)
 }

@@ -5,7 +5,7 @@ import { RingpostError } from '#shared/errors'
 import { limits } from '#shared/limits'
 import { majorityOf, type NodeInfo, nodeName, nodesOf, type RingMap } from '#shared/ring-map'
 import { Description, type Message } from '../protocol/operations.ts'
-import { type NodeAddress, type Runtime, within } from './runtime.ts'
+import { type NodeAddress, type Runtime, unlessLate } from './runtime.ts'
 import { CALL_DEADLINE_MS } from './view.ts'
 
 const MAX_HOPS = 8
@@ -24,7 +24,7 @@ export async function describe(
 ): Promise<Survey> {
   const replies = nodes.map(async (node) => {
     const sent = runtime.send(node, message).catch(() => undefined)
-    const reply = v.safeParse(Description, await within(runtime, CALL_DEADLINE_MS, sent))
+    const reply = v.safeParse(Description, await unlessLate(runtime, CALL_DEADLINE_MS, sent))
     return [node.name, reply.success ? reply.output : null] as const
   })
   return new Map(await Promise.all(replies))

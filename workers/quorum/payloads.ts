@@ -1,6 +1,6 @@
 import { groupBy, zip } from '#shared/collections'
 import type { Place } from '../protocol/item.ts'
-import { bestEffort, within } from './runtime.ts'
+import { bestEffort, unlessLate } from './runtime.ts'
 import { MapMoved, type View } from './view.ts'
 
 /** How long one replica gets before the next is asked as well. */
@@ -66,7 +66,7 @@ export async function fetchPayloads(view: View, wanted: Wanted[]): Promise<Found
         const call = askNode(node, own).then(() => true)
         calls.push(call)
         const bytes = own.reduce((total, { item }) => total + item.upTo, 0)
-        const prompt = await within(runtime, HEDGE_MS + bytes / HEDGE_BYTES_PER_MS, call)
+        const prompt = await unlessLate(runtime, HEDGE_MS + bytes / HEDGE_BYTES_PER_MS, call)
         if (!prompt) down.failed(node, runtime.now())
       },
     )

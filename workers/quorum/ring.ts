@@ -1,9 +1,16 @@
 import { RingpostError } from '#shared/errors'
-import { isBackingUp, isRestoring, nodesOf, type RingMap } from '#shared/ring-map'
+import {
+  isBackingUp,
+  isRestoring,
+  isSameMap,
+  nextMap,
+  nodesOf,
+  type RingMap,
+} from '#shared/ring-map'
 import { isNewerStorage, newerStorage } from '#shared/versions'
 import { DownList } from './down-list.ts'
 import { describe, newerMap, rebuiltMap, searchNodes } from './map-search.ts'
-import { backOff, type Runtime, within } from './runtime.ts'
+import { backOff, type Runtime, unlessLate } from './runtime.ts'
 import { CALL_DEADLINE_MS, MapMoved, View } from './view.ts'
 
 const MAX_RESTARTS = 4
@@ -93,9 +100,9 @@ export class Ring {
       const map = await this.registeredMap()
       const amendment = await amend(map)
       if (!amendment) return map
-      const next = { ...map, ...amendment, epoch: map.epoch + 1 }
+      const next = nextMap(map, amendment)
       const standing = await this.replaceMap(map.epoch, next)
-      if (JSON.stringify(standing) === JSON.stringify(next)) return standing
+      if (isSameMap(standing, next)) return standing
     }
     throw mapChanging()
   }
@@ -139,7 +146,7 @@ export class Ring {
 
   /** `undefined` means that the object did not answer. */
   #fromRegister(call: Promise<RingMap | null>): Promise<RingMap | null | undefined> {
-    return within(this.runtime, CALL_DEADLINE_MS, call).catch((error: unknown) => {
+    return unlessLate(this.runtime, CALL_DEADLINE_MS, call).catch((error: unknown) => {
       if (isNewerStorage(error)) throw newerStorage()
       return undefined
     })

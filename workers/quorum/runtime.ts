@@ -72,7 +72,11 @@ export function backOff(runtime: Runtime, collisions: number): Promise<void> {
 }
 
 /** Settles as `work` does, or resolves to `undefined` once `ms` have passed. */
-export function within<T>(runtime: Runtime, ms: number, work: Promise<T>): Promise<T | undefined> {
+export function unlessLate<T>(
+  runtime: Runtime,
+  ms: number,
+  work: Promise<T>,
+): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const cancel = runtime.setTimer(ms, () => resolve(undefined))
     work.then(resolve, reject).finally(cancel)
@@ -85,7 +89,7 @@ export async function wakeMender(runtime: Runtime, name: string): Promise<boolea
     () => true,
     () => false,
   )
-  return (await within(runtime, WAKE_DEADLINE_MS, woken)) === true
+  return (await unlessLate(runtime, WAKE_DEADLINE_MS, woken)) === true
 }
 
 /** Runs work whose failure is made good by repair, without waiting for it. */

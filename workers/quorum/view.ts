@@ -16,7 +16,7 @@ import {
 } from '../protocol/operations.ts'
 import { Answers } from './answers.ts'
 import type { DownList } from './down-list.ts'
-import { bestEffort, type Runtime, wakeMender, within } from './runtime.ts'
+import { bestEffort, type Runtime, unlessLate, wakeMender } from './runtime.ts'
 
 export const CALL_DEADLINE_MS = 4 * SECOND
 /** For a node on the down list, so that writes fail quickly when two replicas hang. */
@@ -145,7 +145,7 @@ export class View {
     const deadline = base + sum(inputs.map(bytesMovedBy)) / SLOWEST_BYTES_PER_MS
     down.called(name)
     try {
-      const outcome = await within(runtime, deadline, this.#exchange(node, call))
+      const outcome = await unlessLate(runtime, deadline, this.#exchange(node, call))
       if (outcome && 'outputs' in outcome) {
         down.answered(name)
         return outcome

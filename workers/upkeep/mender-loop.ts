@@ -18,6 +18,8 @@ export interface MenderState {
   failures: number
   silentSince: number | null
   problem: string | null
+  /** The problem is with the bucket. */
+  archiveFailed: boolean
   /** When the last sweep that is over began. */
   sweptFrom: number
   /** When the sweep in progress began. */
@@ -41,6 +43,7 @@ const FRESH: MenderState = {
   failures: 0,
   silentSince: null,
   problem: null,
+  archiveFailed: false,
   sweptFrom: 0,
   sweepingFrom: 0,
 }
@@ -85,7 +88,7 @@ export class MenderLoop {
   async run(): Promise<void> {
     const before = await this.state()
     const [state, delay] = await this.#step(before).catch((error): [MenderState, number] =>
-      failed({ ...before, problem: messageOf(error) }),
+      failed({ ...before, problem: messageOf(error), archiveFailed: false }),
     )
     await this.#host.save(state)
     if (delay !== null) await this.#armWithin(delay)
@@ -93,7 +96,7 @@ export class MenderLoop {
 
   /** The next state, and how long to wait before running again, if ever. */
   async #step(before: MenderState): Promise<[MenderState, number | null]> {
-    const well = { ...before, failures: 0, silentSince: null, problem: null }
+    const well = { ...before, failures: 0, silentSince: null, problem: null, archiveFailed: false }
     if (this.#name === RESIZER) {
       const resize = await resizeStep(this.#ring, before.resize)
       return [{ ...well, resize }, resize ? 0 : null]
@@ -115,7 +118,9 @@ export class MenderLoop {
         return [{ ...well, failures, sweep: result.sweep, sweepingFrom }, 0]
       case 'rest':
         return [
-          { ...over, problem: result.problem ?? null },
+          result.archiveFault
+            ? { ...over, problem: `Archiving stopped: ${result.archiveFault}`, archiveFailed: true }
+            : over,
           (await this.#host.lastWoken()) > sweepingFrom ? WAKE_DELAY_MS : DAY,
         ]
       case 'retire':

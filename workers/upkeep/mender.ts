@@ -1,11 +1,9 @@
 import { DurableObject } from 'cloudflare:workers'
-import { RingpostError } from '#shared/errors'
-import { checkStorage, isNewerStorage, newerStorage } from '#shared/versions'
+import { checkStorage } from '#shared/versions'
 import { Invocation } from '../meter/invocation.ts'
 import type { Env } from '../platform/env.ts'
 import { type Services, servicesFor } from '../platform/services.ts'
-import { RESIZER, within } from '../quorum/runtime.ts'
-import { CALL_DEADLINE_MS } from '../quorum/view.ts'
+import { RESIZER } from '../quorum/runtime.ts'
 import { MenderLoop, type MenderState } from './mender-loop.ts'
 
 /** One for each node, under the node's name, and one more that carries out resizing. */
@@ -51,20 +49,4 @@ export class Mender extends DurableObject<Env> {
       setAlarm: (time) => storage.setAlarm(time),
     })
   }
-}
-
-/** Calls a Mender with a deadline. However it fails, the error is `unavailable` and names it. */
-export async function askMender<T>(
-  { ring, mender }: Services,
-  name: string,
-  use: (mender: DurableObjectStub<Mender>) => PromiseLike<T>,
-): Promise<T> {
-  const call = mender(name, use).then(
-    (answer) => ({ answer }),
-    (cause: unknown) => ({ cause }),
-  )
-  const outcome = await within(ring.runtime, CALL_DEADLINE_MS, call)
-  if (outcome && 'answer' in outcome) return outcome.answer
-  if (isNewerStorage(outcome?.cause)) throw newerStorage()
-  throw new RingpostError('unavailable', `The Mender of ${name} did not answer`, outcome)
 }

@@ -1,6 +1,5 @@
 /** One node's upkeep: notice its death, repair its ranges, and drop what it no longer needs. */
 import * as v from 'valibot'
-import { ARCHIVING_STOPPED } from '#shared/api/ring'
 import { RingpostError } from '#shared/errors'
 import { HOUR } from '#shared/limits'
 import { isChosenRange } from '#shared/placement'
@@ -9,7 +8,7 @@ import { newerStorage } from '#shared/versions'
 import { ShedReply } from '../protocol/operations.ts'
 import { describe } from '../quorum/map-search.ts'
 import type { Ring } from '../quorum/ring.ts'
-import { RESIZER, wakeMender, within } from '../quorum/runtime.ts'
+import { RESIZER, unlessLate, wakeMender } from '../quorum/runtime.ts'
 import { CALL_DEADLINE_MS, type View } from '../quorum/view.ts'
 import { archive, purge } from './archiver.ts'
 import { Census } from './census.ts'
@@ -17,12 +16,10 @@ import { collect } from './collector.ts'
 import { type ChoreCursor, FIRST_DUE } from './due.ts'
 import { replaceNode } from './map-changes.ts'
 import { type Cursor, FIRST_SLICE, reconcileSlice } from './reconcile.ts'
+import { slicesOfStep } from './step.ts'
 
 /** A node that has not answered for this long is replaced. */
 export const DEAD_AFTER_MS = HOUR
-
-/** Enough for a sweep with little to do to finish in one step. */
-const SLICES_PER_STEP = 6
 
 /** A sweep in progress. It is plain data, so a Mender can store it. */
 export interface Sweep {
@@ -31,7 +28,7 @@ export interface Sweep {
   archive: ChoreCursor | null
   purge: ChoreCursor | null
   /** Why the archive was given up on for this sweep. */
-  problem?: string
+  archiveFault?: string
   /** Whether every replica has taken part so far. */
   complete: boolean
 }
@@ -47,7 +44,7 @@ export const NEW_SWEEP: Sweep = {
 export type SweepResult =
   | { next: 'continue'; sweep: Sweep }
   /** `retire` means that the node has left the ring and holds nothing. */
-  | { next: 'rest' | 'retry' | 'retire' | 'silent'; problem?: string }
+  | { next: 'rest' | 'retry' | 'retire' | 'silent'; archiveFault?: string }
 
 /** Does a bounded amount of work. `silentFor` is how long the node has failed to answer. */
 export async function sweepStep(
@@ -79,7 +76,7 @@ async function tend(view: View, census: Census, name: string, from: Sweep): Prom
     (range) => census.differs(range) && !(late && isChosenRange(range) && census.isVacant(range)),
   )
   const sweep = { ...from }
-  for (let slices = 0; slices < SLICES_PER_STEP; slices++) {
+  for (const _ of slicesOfStep(view.runtime)) {
     if (sweep.repair) {
       const { cursor, complete } = await reconcileSlice(view, differing, sweep.repair, 'repair')
       sweep.repair = cursor
@@ -93,7 +90,10 @@ async function tend(view: View, census: Census, name: string, from: Sweep): Prom
       return { next: 'retry' }
     } else if (!(await shed(view, name))) {
       const unseen = own.flatMap((it) => view.replicasOf(it)).some((it) => census.failures.has(it))
-      return { next: sweep.complete && !unseen ? 'rest' : 'retry', problem: sweep.problem }
+      return {
+        next: sweep.complete && !unseen ? 'rest' : 'retry',
+        archiveFault: sweep.archiveFault,
+      }
     }
   }
   return { next: 'continue', sweep }
@@ -106,7 +106,7 @@ async function tendArchive(view: View, name: string, sweep: Sweep): Promise<Part
     return { purge: sweep.purge && (await purge(view, name, sweep.purge)) }
   } catch (error) {
     if (!(error instanceof RingpostError)) throw error
-    return { archive: null, purge: null, problem: `${ARCHIVING_STOPPED}: ${error.message}` }
+    return { archive: null, purge: null, archiveFault: error.message }
   }
 }
 
@@ -129,7 +129,7 @@ async function retire(view: View, name: string, silentFor: number): Promise<Swee
   // A node sheds nothing in a joint epoch, so this one has to wait for the final map.
   if (view.map.target || !(await Census.take(view)).covers(view.map.layout))
     return { next: 'retry' }
-  for (let slices = 0; slices < SLICES_PER_STEP; slices++) {
+  for (const _ of slicesOfStep(view.runtime)) {
     if (!(await shed(view, name))) return { next: 'retire' }
   }
   return { next: 'continue', sweep: NEW_SWEEP }
@@ -137,7 +137,11 @@ async function retire(view: View, name: string, silentFor: number): Promise<Swee
 
 /** True if there may be more to drop. */
 async function shed({ runtime }: View, name: string): Promise<boolean> {
-  const reply = await within(runtime, CALL_DEADLINE_MS, runtime.send({ name }, { type: 'shed' }))
+  const reply = await unlessLate(
+    runtime,
+    CALL_DEADLINE_MS,
+    runtime.send({ name }, { type: 'shed' }),
+  )
   if (v.is(ShedReply, reply)) return reply.more
   throw new RingpostError('unavailable', `${name} did not answer`)
 }

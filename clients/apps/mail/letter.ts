@@ -1,6 +1,7 @@
 /** What a notice of mail carries, and how it becomes an entry in the recipient's INBOX. */
 import * as v from 'valibot'
 import type { Caution, Notice, Reference } from '#sdk'
+import { MAIL_TAG } from '#shared/api/queues'
 import { matching, parse } from '#shared/schema'
 import { Crossing, isJunk, KeyOffer } from './delivery/internet.ts'
 import type { FolderRecord, NewEntry } from './folder-log.ts'
@@ -8,7 +9,7 @@ import { checkManifest, Manifest } from './manifest.ts'
 import { outsideTraceLines, traceLines } from './message.ts'
 import { Summary } from './mime/index.ts'
 
-export const MAIL_KIND = 'mail'
+export const MAIL_KIND = MAIL_TAG
 
 /** The last step to a gateway, as the clauses of a Received field. It can't end the line or them. */
 export const Hop = matching(/^[ -:<-~]{1,700}$/, 'a hop')

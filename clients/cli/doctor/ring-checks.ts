@@ -1,6 +1,5 @@
 /** What the nodes show. */
 import type { RingProgress, Ringpost, RingStatus } from '#sdk'
-import { ARCHIVING_STOPPED } from '#shared/api/ring'
 import { sum, unique } from '#shared/collections'
 import { majorityOf } from '#shared/ring-map'
 import { formatBytes } from '../output.ts'
@@ -43,7 +42,7 @@ export async function checkRead(ringpost: Ringpost): Promise<Finding> {
 export function checkUpkeep({ menders }: RingProgress): Finding {
   const problems = unique(menders.flatMap(({ problem }) => problem ?? []))
   if (problems.length === 0) return ok('No repair, collection or archiving has met a problem')
-  const remedy = problems.some((it) => it.startsWith(ARCHIVING_STOPPED))
+  const remedy = menders.some(({ archiveFailed }) => archiveFailed)
     ? 'The nodes keep what is not archived yet. Check that the R2 bucket exists, and run `ringpost ring repair`'
     : 'It is tried again by itself. If this lasts, run `ringpost ring repair`'
   return warning(problems.join('. '), remedy)

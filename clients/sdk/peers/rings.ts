@@ -68,8 +68,9 @@ export class Rings {
     const { vault, connection: home } = this.#session
     const transport = new Transport({ url, authority, domain: domainOf(name) }, this.#options)
     const connection = new Visit(transport, () => home.voice)
-    const blocks = new Blocks(connection)
-    const directory = clientDirectory(authority, new Heads(connection, vault), blocks)
+    const heads = new Heads(connection, vault)
+    const blocks = new Blocks(connection, heads.generations)
+    const directory = clientDirectory(authority, heads, blocks)
     const access = { authority, connection, directory, blocks }
     this.#peers.set(key, access)
     return access

@@ -32,6 +32,7 @@ export class Generations {
   restore: Restore | undefined
   readonly #connection: Connection
   readonly #vault: Vault
+  #startedIn: Promise<number> | undefined
   #meeting: Promise<void> | undefined
   #republications = 0
 
@@ -47,12 +48,31 @@ export class Generations {
     return this.restore?.generation ?? 0
   }
 
+  /**
+   * The generation that this process's knowledge dates from. It ignores what other processes have
+   * met since its first request, for it may have slept through that restore.
+   */
+  async known(): Promise<number> {
+    const { current } = this
+    return Math.max(current, await this.#atStart())
+  }
+
   /** Read afresh each time, since another process may have made the choice. */
   met(): Promise<Met | undefined> {
     return this.#vault.get(GENERATIONS_PREFIX + this.#connection.authority, Met)
   }
 
+  /** If the storage fails, the oldest is the safe guess. */
+  #atStart(): Promise<number> {
+    this.#startedIn ??= this.met().then(
+      (met) => met?.restore.generation ?? 0,
+      () => 0,
+    )
+    return this.#startedIn
+  }
+
   async #around<T>(send: () => Promise<T>): Promise<T> {
+    void this.#atStart()
     const before = this.#republications
     const answer = send()
     await answer.catch(() => undefined)

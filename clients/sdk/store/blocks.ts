@@ -4,6 +4,7 @@ import { RingpostError } from '#shared/errors'
 import { hash } from '#shared/hash'
 import { limits } from '#shared/limits'
 import type { Connection } from '../connection.ts'
+import type { Generations } from '../rollback/generations.ts'
 import { collect, mapAhead } from '../waiting.ts'
 
 /** Small enough that encrypting, sending and storing overlap, and that memory stays flat. */
@@ -20,9 +21,11 @@ export interface Deposit {
 /** Moves ciphertext blocks to and from the ring, in as few requests as the limits allow. */
 export class Blocks {
   readonly #connection: Connection
+  readonly #generations: Generations
 
-  constructor(connection: Connection) {
+  constructor(connection: Connection, generations: Generations) {
     this.#connection = connection
+    this.#generations = generations
   }
 
   /** In the order asked for, each checked against its handle. */
@@ -52,8 +55,9 @@ export class Blocks {
     if (overflow.length > 0) await this.put(overflow, signal, beforeRequest)
   }
 
-  /** With a `generation`, it does nothing if the ring has been restored since that one. */
-  async release(deposits: Deposit[], generation?: number): Promise<void> {
+  /** It does nothing if the ring has been restored since `decidedIn`, by default the last one known. */
+  async release(deposits: Deposit[], decidedIn?: number): Promise<void> {
+    const generation = decidedIn ?? (await this.#generations.known())
     const overflow: Deposit[] = []
     for await (const group of inRequests(deposits, overflow)) {
       await this.#connection.call('blocks/release', { holdings: holdingsOf(group), generation })

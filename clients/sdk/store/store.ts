@@ -148,6 +148,10 @@ export class Store {
     return this.#session.blocks.put(deposits, undefined, this.#note)
   }
 
+  /**
+   * Ends holds for good. If the ring has been restored since this client last reached it, they stay,
+   * as the restore may have brought back what refers to them.
+   */
   release(holdings: readonly Holding[]): Promise<void> {
     return this.#session.blocks.release(depositsFor(this.#session.self.account, holdings))
   }

@@ -55,7 +55,7 @@ export const blockHandlers: HandlersUnder<'blocks'> = {
     return { blocks: await ring.run((view) => getBlocks(view, blocks)) }
   },
 
-  async 'blocks/release'({ holdings, generation = Infinity }, call) {
+  async 'blocks/release'({ holdings, generation }, call) {
     heldHandles(holdings)
     const { caller } = call
     const entitled =

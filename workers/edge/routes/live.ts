@@ -19,7 +19,7 @@ import { readShareLabel, type Spread } from '#shared/share'
 import { checkSigned } from '#shared/signature'
 import { relayOf } from '../../platform/relays.ts'
 import type { Services } from '../../platform/services.ts'
-import { within } from '../../quorum/runtime.ts'
+import { unlessLate } from '../../quorum/runtime.ts'
 import {
   audienceOf,
   subscribeToTopics,
@@ -53,9 +53,7 @@ export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
       wanted.map(({ subject }) => subject),
     )
     const relay = relayOf(listener)
-    const taken = await onRelay(
-      call.relays.call(relay, async (it) => it.listen(state, startPolling)),
-    )
+    const taken = await call.relays.call(relay, async (it) => it.listen(state, startPolling))
     if (!taken) throw forgotten()
     const subjects = wanted.filter(({ subject }) => taken.includes(subject))
     const topics = subjects.filter(({ isTopic }) => isTopic)
@@ -79,12 +77,10 @@ export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
 
   async 'live/poll'({ listener, received, waitMs }, { relays, caller }) {
     const { key } = listening(listener, caller, [])
-    const signals = await onRelay(
-      relays.call(
-        relayOf(listener),
-        async (it) => it.poll(listener, key, received, waitMs),
-        waitMs,
-      ),
+    const signals = await relays.call(
+      relayOf(listener),
+      async (it) => it.poll(listener, key, received, waitMs),
+      waitMs,
     )
     if (!signals) throw forgotten()
     return { signals }
@@ -98,7 +94,7 @@ export const liveHandlers: HandlersUnder<'live' | 'topics'> = {
     const relays = await call.ring.run((view) => audienceOf(view, topic))
     const signalled = call.relays.signal([{ subject: topic.subject, event, relays }])
     // A relay that hangs costs its own listeners the event, and must not hold up the publisher.
-    await within(call.ring.runtime, CALL_DEADLINE_MS, signalled)
+    await unlessLate(call.ring.runtime, CALL_DEADLINE_MS, signalled)
     return {}
   },
 }
@@ -126,8 +122,8 @@ export async function openSocket(
   const { caller } = await admit(new Request(request.url, { headers }), 'guest', services, 0)
   const state = listening(parse(Id, listener, 'the listener'), caller, [])
   const upgrade = { headers: { upgrade: 'websocket', [LISTENING_HEADER]: JSON.stringify(state) } }
-  const response = await onRelay(
-    services.relays.call(relayOf(listener), (it) => it.fetch(request.url, upgrade)),
+  const response = await services.relays.call(relayOf(listener), (it) =>
+    it.fetch(request.url, upgrade),
   )
   if (response.webSocket) return response
   throw new RingpostError('already_exists', 'That listener has a socket already')
@@ -188,12 +184,6 @@ async function openTopic(locator: Locator, side: Spread['side'], call: Call): Pr
 function refusalOf(error: unknown): Refusal {
   if (!(error instanceof RingpostError)) throw error
   return { code: error.code, message: error.message }
-}
-
-function onRelay<T>(call: Promise<T>): Promise<T> {
-  return call.catch((cause: unknown) => {
-    throw new RingpostError('unavailable', 'The relay did not answer. Try again shortly', { cause })
-  })
 }
 
 function forgotten(): RingpostError {

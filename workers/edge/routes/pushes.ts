@@ -105,8 +105,8 @@ async function overflowing(view: View, pushes: Checked[]): Promise<Map<Checked, 
     ({ maxDepth, payer }) => maxDepth !== null || payer?.quota.bytes != null,
   )
   // Replies are counted apart, so that a queue which is full of requests can still be answered.
-  const poolOf = ({ lane }: Checked): string =>
-    `${lane.queue} ${lane.tag.startsWith(REPLY_TAG_PREFIX)}`
+  const poolOf = ({ lane, apart }: Checked): string =>
+    `${lane.queue} ${apart ? `tag ${lane.tag}` : lane.tag.startsWith(REPLY_TAG_PREFIX)}`
   const pools = [...groupBy(bounded, poolOf).values()]
   const refused = (await Promise.all(pools.map((own) => overflowIn(view, own)))).flat()
   // A push that is repeated because its answer was lost may be what filled the queue.
@@ -116,16 +116,20 @@ async function overflowing(view: View, pushes: Checked[]): Promise<Map<Checked, 
 }
 
 async function overflowIn(view: View, pushes: Checked[]): Promise<[Checked, Refusal][]> {
-  const { lane, maxDepth, payer } = pushes[0] as Checked
-  const maxBytes = payer?.quota.bytes ?? Infinity
-  const upTo = maxBytes === Infinity ? (maxDepth ?? 0) : Number.MAX_SAFE_INTEGER
-  const held = await queueDepth(view, { ...lane, upTo, pooled: true })
+  const { lane, maxDepth, maxBytes = Infinity, apart, payer } = pushes[0] as Checked
+  const quota = payer?.quota.bytes ?? Infinity
+  const upTo = quota === Infinity ? (maxDepth ?? 0) : Number.MAX_SAFE_INTEGER
+  const held = await queueDepth(view, { ...lane, upTo, pooled: !apart })
   let { entries, bytes } = held
   return pushes.flatMap((it): [Checked, Refusal][] => {
     entries += it.batch.count
     bytes += it.batch.signed.length
-    if (payer && bytes > maxBytes) return [[it, asRefusal(overQuota(payer, held.bytes))]]
-    const full = { code: 'queue_full', message: `The queue is at its limit of ${maxDepth} entries` }
-    return entries > (maxDepth ?? Infinity) ? [[it, full]] : []
+    if (payer && bytes > quota) return [[it, asRefusal(overQuota(payer, held.bytes))]]
+    if (bytes > maxBytes) return [[it, full(`${maxBytes} bytes`)]]
+    return entries > (maxDepth ?? Infinity) ? [[it, full(`${maxDepth} entries`)]] : []
   })
+}
+
+function full(limit: string): Refusal {
+  return { code: 'queue_full', message: `The queue is at its limit of ${limit}` }
 }

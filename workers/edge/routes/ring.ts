@@ -11,7 +11,6 @@ import { nodeCapacity, storageWarning } from '../../meter/capacity.ts'
 import type { Services } from '../../platform/services.ts'
 import { RESIZER } from '../../quorum/runtime.ts'
 import { beginChange } from '../../upkeep/map-changes.ts'
-import { askMender } from '../../upkeep/mender.ts'
 import { nodeStatuses } from '../../upkeep/status.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
 import { ENTRY_MAX_AGE_MS } from '../identify.ts'
@@ -53,12 +52,13 @@ export const ringHandlers: HandlersUnder<'ring'> = {
     const map = await call.ring.registeredMap()
     const time = Date.now()
     const names = [...nodesOf(map).map(({ name }) => name), RESIZER]
-    await Promise.all(names.map((name) => askMender(call, name, (it) => it.hurry())))
+    await Promise.all(names.map((name) => call.mender(name, (it) => it.hurry())))
     return { time }
   },
 
-  async 'ring/change'(change, { ring }) {
-    return { epoch: (await beginChange(ring, change)).epoch }
+  async 'ring/change'(change, { ring, monitoring }) {
+    const most = monitoring.PLAN === 'paid' ? 'nodes' : 'nodesOnFree'
+    return { epoch: (await beginChange(ring, change, most)).epoch }
   },
 }
 
@@ -103,16 +103,18 @@ async function checkMayLook({ caller, directory }: Call): Promise<void> {
 
 /** One silent Mender must not hide how far the others have come. */
 function sweepProgress(call: Call, node: string): Promise<RingProgress['menders'][number]> {
-  return askMender(call, node, (it) => it.state()).then(
-    ({ sweptFrom, problem }) => ({ node, sweptFrom, problem }),
-    (error: unknown) => ({ node, sweptFrom: 0, problem: messageOf(error) }),
-  )
+  return call
+    .mender(node, (it) => it.state())
+    .then(
+      ({ sweptFrom, problem, archiveFailed }) => ({ node, sweptFrom, problem, archiveFailed }),
+      (error: unknown) => ({ node, sweptFrom: 0, problem: messageOf(error), archiveFailed: false }),
+    )
 }
 
 async function resizeProgress(call: Call, epoch: number): Promise<RingProgress['resizing']> {
   // Whoever is watching also restarts a resizer that a crash left without its alarm.
-  await askMender(call, RESIZER, (it) => it.wake())
-  const { resize, problem } = await askMender(call, RESIZER, (it) => it.state())
+  await call.mender(RESIZER, (it) => it.wake())
+  const { resize, problem } = await call.mender(RESIZER, (it) => it.state())
   const { done, total } = resize?.epoch === epoch ? resize : { done: 0, total: 0 }
   return { done, total, problem }
 }
