@@ -1,8 +1,8 @@
 /** Telling people who are online that a space has been shared with them. It is only a hint to look. */
 import * as v from 'valibot'
 import { Bell } from '#shared/bell'
-import { isTransient } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
+import { unlessOutage } from '#shared/patience'
 import type { Session } from '../session.ts'
 import { publishEvent, subscribeToEvents } from '../topics/events.ts'
 import { presencePlace } from '../topics/presence.ts'
@@ -38,11 +38,9 @@ export async function* watchNames(
   listen().catch((error: unknown) => nudged.fail(error))
   try {
     for (let shown: string | undefined; ; ) {
-      const names = await abortable(look(), signal).catch((error: unknown) => {
-        if (!isTransient(error)) throw error
-        nudged.ring()
-      })
-      if (names && names.join() !== shown) {
+      const names = await unlessOutage(abortable(look(), signal))
+      if (!names) nudged.ring()
+      else if (names.join() !== shown) {
         shown = names.join()
         yield names
       }

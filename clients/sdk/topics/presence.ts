@@ -1,10 +1,11 @@
 import * as v from 'valibot'
 import { Bell } from '#shared/bell'
 import { randomId } from '#shared/bytes'
-import { isTransient, RingpostError } from '#shared/errors'
+import { RingpostError } from '#shared/errors'
 import { MINUTE, SECOND } from '#shared/limits'
 import { PRESENCE_LABEL } from '#shared/live'
 import { nameOf } from '#shared/names'
+import { unlessOutage } from '#shared/patience'
 import { Id, parse, Time } from '#shared/schema'
 import type { LogAccess } from '../log/frames.ts'
 import type { Session } from '../session.ts'
@@ -130,9 +131,7 @@ export class Presence {
 
   /** One that is lost is made up for by the next. */
   async #say(place: TopicPlace, beat: Beat, signal?: AbortSignal): Promise<void> {
-    await publishEvent(this.#session, place, beat, signal).catch((error: unknown) => {
-      if (!isTransient(error)) throw error
-    })
+    await unlessOutage(publishEvent(this.#session, place, beat, signal))
   }
 }
 
