@@ -44,6 +44,10 @@ export class Opener {
   }
 }
 
+/**
+ * A key that is not a valid one is given nothing. That harms only whoever published it, where failing
+ * would let them stop a list's mail, a change of a shared key, or their own removal.
+ */
 export async function seal(
   sealKey: Uint8Array,
   scope: Scope,
@@ -51,9 +55,17 @@ export async function seal(
 ): Promise<Uint8Array> {
   const suite = await fastestSuite()
   const padded = padInto(new Uint8Array(bucketFor(content.length + 1)), content)
-  const key = await suite.DeserializePublicKey(sealKey)
-  const { encapsulatedSecret, ciphertext } = await suite.Seal(key, padded, { info: infoFor(scope) })
-  return concatBytes([encapsulatedSecret, ciphertext])
+  const sealTo = async (key: HPKE.Key): Promise<Uint8Array> => {
+    const sealed = await suite.Seal(key, padded, { info: infoFor(scope) })
+    return concatBytes([sealed.encapsulatedSecret, sealed.ciphertext])
+  }
+  try {
+    return await sealTo(await suite.DeserializePublicKey(sealKey))
+  } catch {
+    // If the fault is not in the key, this throws too.
+    await sealTo((await suite.DeriveKeyPair(randomKey())).publicKey)
+    return new Uint8Array()
+  }
 }
 
 function infoFor({ label, authority, address }: Scope): Uint8Array {

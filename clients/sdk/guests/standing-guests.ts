@@ -20,13 +20,15 @@ export async function standingGuests(
   people: Person[],
   candidates: GuestKeys[],
 ): Promise<StandingGuest[]> {
+  // The edge's time alone won't do, since it could keep that from passing.
+  const now = Math.max(Date.now(), session.connection.now())
   const valid = new Map<string, { keys: GuestKeys; grant: Grant }>()
   for (const keys of candidates) {
     const grant = await verified(session, keys)
     const giver = people.find(({ account }) => account === grant?.by.account)
     if (!grant || !giver || !hasDevice(giver, giver.account, grant.by.key)) continue
     const covered = covers(grant, share, 'read') || covers(grant, share, 'write')
-    if (covered && grant.expires > session.connection.now()) valid.set(grant.id, { keys, grant })
+    if (covered && grant.expires > now) valid.set(grant.id, { keys, grant })
   }
 
   const standing: StandingGuest[] = []
