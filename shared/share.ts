@@ -167,6 +167,11 @@ export function policyOf(record: Signed): SharePolicy {
   throw new RingpostError('malformed', 'The share record does not hold a policy')
 }
 
+/** The people and groups that have a part in a share. */
+export function membersUnder(owner: string, { readers, writers }: SharePolicy): string[] {
+  return [owner, ...writers, ...readers]
+}
+
 export function allWriters(owner: string, { writers, formerWriters }: SharePolicy): string[] {
   return [owner, ...writers, ...formerWriters]
 }

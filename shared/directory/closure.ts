@@ -69,8 +69,7 @@ export function isAmong(
   members: readonly string[],
   freshness: Freshness,
 ): Promise<boolean> {
-  return reaches(directory, account, members, freshness, (ledger, member) => {
-    const entry = ledger.at(ledger.end.count)
+  return reaches(directory, account, members, freshness, ({ entry }, member) => {
     return entry?.account === member && !entry.suspended ? membersOf(entry) : []
   })
 }

@@ -53,8 +53,17 @@ export class Ledger {
     return this.confirmedAt > -Infinity
   }
 
+  /** The ring was asked at `askedAt`. A time after `now` is from before the clock was set back. */
+  confirm(askedAt: number, now: number): void {
+    if (this.confirmedAt < askedAt || this.confirmedAt > now) this.confirmedAt = askedAt
+  }
+
   passesThrough({ count, chain }: Position): boolean {
     return chain === (count === this.end.count ? this.end.chain : this.changes[count]?.previous)
+  }
+
+  get entry(): Entry | null {
+    return this.at(this.end.count)
   }
 
   /** The entry after `version` changes. Callers share it, and must not alter it. */
@@ -66,4 +75,17 @@ export class Ledger {
 
 export function broken(name: string): RingpostError {
   return new RingpostError('not_an_extension', `The entry of ${name} does not extend its own past`)
+}
+
+/** Whatever is wrong with an entry that the ring gave is the ring's doing. */
+export async function asTampering<T>(name: string, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work()
+  } catch (cause) {
+    const passOn = ['tampering', 'unsupported_format', 'unauthenticated']
+    if (!(cause instanceof RingpostError) || cause.transient || passOn.includes(cause.code))
+      throw cause
+    const message = `The ring gave an entry for ${name} that can't be trusted: ${cause.message}`
+    throw new RingpostError('tampering', message, { cause })
+  }
 }

@@ -1,6 +1,7 @@
 import { createOrganisation, join, MemoryStorage, Ringpost } from '#sdk'
 import { CBOR_TYPE } from '#shared/api/route'
 import { encode } from '#shared/cbor'
+import { TIME_HEADER } from '#shared/credential'
 import { readChange } from '#shared/directory/change'
 import { Directory } from '#shared/directory/directory'
 import { errorStatus, RingpostError } from '#shared/errors'
@@ -12,14 +13,19 @@ import { proposeChange } from '../../clients/sdk/identity/entry-writer.ts'
 import { blankCopyOf, sessionOf } from './devices.ts'
 import { fromCbor } from './network.ts'
 
-/** The directory's part of an edge, in memory, with the real rules unless it is `lying`. */
+/**
+ * An edge's heads and blocks, in memory. It has the directory's real rules unless it is `lying`, and
+ * lets anyone read and write any other head.
+ */
 export class MemoryEdge {
-  /** Entries by name. A test may put back an older one. */
+  /** Entries by name, and other heads by owner and label. A test may put back an older one. */
   heads = new Map()
   /** While set, any change is stored. */
   lying = false
   /** While set, every answer claims that the ring has no majority. */
   stale = false
+  /** While set, what it says the time is. */
+  time = undefined
   /** Awaited before each request, to decide the order of racing ones. */
   pause = async () => undefined
   racesLost = 0
@@ -39,7 +45,8 @@ export class MemoryEdge {
     await this.pause()
     try {
       const answer = await this.#serve(new URL(url).pathname.slice('/v1/'.length), fromCbor(body))
-      return new Response(encode(answer), { headers: { 'content-type': CBOR_TYPE } })
+      const headers = { 'content-type': CBOR_TYPE, ...(this.time && { [TIME_HEADER]: this.time }) }
+      return new Response(encode(answer), { headers })
     } catch (error) {
       if (!(error instanceof RingpostError)) throw error
       const { code, message } = error
@@ -52,34 +59,43 @@ export class MemoryEdge {
     if (route === 'heads/list') return { names: [], next: null }
     if (route === 'blocks/get')
       return { blocks: request.blocks.map(({ handle }) => this.#blocks.get(handle)) }
+    if (route === 'blocks/put') return this.#store(request.blocks)
+    if (route === 'topics/publish') return {}
     if (route === 'heads/write' || route === 'entries/enrol') return this.#write(request)
     throw new RingpostError('no_such_route', `The edge in memory has no ${route}`)
   }
 
-  #read({ owner, known }) {
-    const head = this.heads.get(owner)
-    const unchanged = head && head.hash === known
+  async #store(blocks) {
+    for (const block of blocks) this.#blocks.set(await hash(block), block)
+    return {}
+  }
+
+  #read(query) {
+    const head = this.heads.get(keyOf(query))
+    const unchanged = head && head.hash === query.known
     return { head: unchanged ? 'unchanged' : (head?.signed ?? null), stale: this.stale }
   }
 
   async #write({ head, frames }) {
     const next = readHead(head)
-    const newest = () => this.heads.get(next.owner) ?? null
+    const newest = () => this.heads.get(keyOf(next)) ?? null
     const current = newest()
     if (follows(next, current)) {
-      if (!this.lying)
+      if (!this.lying && next.label === 'entry')
         await this.#directory.checkProposal(next.owner, current, readChange(frames[0]))
       const { blocks } = await extendLog(current?.content ?? EMPTY_LOG, frames)
-      for (const block of blocks) this.#blocks.set(await hash(block), block)
+      await this.#store(blocks)
     }
     if (!follows(next, newest())) {
       this.racesLost++
       return { head: newest()?.signed ?? null }
     }
-    this.heads.set(next.owner, next)
+    this.heads.set(keyOf(next), next)
     return { head: 'written' }
   }
 }
+
+const keyOf = ({ owner, label }) => (label === 'entry' ? owner : `${owner} ${label}`)
 
 /** Real clients of an edge in memory. Each of `names` becomes a property of the result. */
 export async function memoryOrganisation(names) {

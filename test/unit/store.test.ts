@@ -64,6 +64,12 @@ test('a short last chunk cannot be confirmed without the chunk before it', async
   expect(guess.handles[1]).not.toBe(real.handles[1])
 })
 
+test('a block shows nothing of how well its data would compress', async () => {
+  const sizesOf = async (data) => (await chunked(data)).blocks.map(({ bytes }) => bytes.length)
+  const size = CHUNK_BYTES + 20_000
+  expect(await sizesOf(new Uint8Array(size))).toEqual(await sizesOf(source.subarray(0, size)))
+})
+
 test('a reference that misstates its size is refused', async () => {
   const { reference, blocks } = await chunked(source.subarray(0, 100))
   expect(v.is(Reference, { ...reference, size: CHUNK_BYTES + 1 })).toBe(false)

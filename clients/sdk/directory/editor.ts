@@ -44,7 +44,7 @@ export async function changeEntryAs(
   const { directory, connection, heads } = session
   for (let races = 0; races < MAX_RACES; races++) {
     const ledger = only(await directory.ledgers([name], { maxAge: 0 }))
-    const entry = ledger?.at(ledger.end.count) ?? null
+    const entry = ledger?.entry ?? null
     const action = await decide(entry)
     if (!action) return entry
     if (!key) await session.identity.refresh(directory, 0)

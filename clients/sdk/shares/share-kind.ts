@@ -3,7 +3,8 @@ import { nameOf } from '#shared/names'
 import { NO_QUOTA, type Quota } from '#shared/quota'
 import type { ShareKind, SharePolicy } from '#shared/share'
 import type { Session } from '../session.ts'
-import type { Share, Terms } from './share.ts'
+import type { Terms } from './policy.ts'
+import type { Share } from './share.ts'
 import type { ShareName } from './shares.ts'
 
 /** The settings that every queue, topic, space and channel has. */

@@ -1,5 +1,6 @@
 import { zip } from '#shared/collections'
 import { hasCode, RingpostError } from '#shared/errors'
+import { isFresh } from '#shared/freshness'
 import type { Head, Locator } from '#shared/head'
 import { advance, EMPTY_LOG, extendLog, framesFrom, type Position, START } from '#shared/log'
 import { parse } from '#shared/schema'
@@ -18,6 +19,8 @@ import type { Signed } from '#shared/signature'
 import { Turns } from '#shared/turns'
 import { describe, forked, type Seen, tampering } from '../heads.ts'
 import type { Session } from '../session.ts'
+
+export const MAX_RACES = 16
 
 export type Issue = KeyIssue & Pick<ShareRecord, 'by'>
 
@@ -76,7 +79,8 @@ export class ShareLog {
     return this.#turns.take(async () => {
       // After a restore, a key's number may stand for another key than the one in memory.
       const { current } = this.#session.heads.generations
-      if (this.readAt > calledAt - maxAge && this.#readIn === current) return
+      const waited = Date.now() - calledAt
+      if (isFresh(this.readAt, maxAge + waited) && this.#readIn === current) return
       const askedAt = Date.now()
       const [reading] = await this.#session.heads.read([{ ...this.locator, known: this.#head }])
       if (reading && reading.head !== 'unchanged') await this.#follow(reading.head, reading.seen)
@@ -94,7 +98,7 @@ export class ShareLog {
       await log.#turns.take(async () => {
         if (log.#head !== known) return
         if (head !== 'unchanged') await log.#follow(head, seen)
-        log.readAt = Math.max(log.readAt, askedAt)
+        log.readAt = askedAt
         log.#readIn = session.heads.generations.current
       })
     }
@@ -183,6 +187,10 @@ export class ShareLog {
     await directory.author(owner)
     setPolicy(state, action.record, owner)
   }
+}
+
+export function contended(share: Locator): RingpostError {
+  return new RingpostError('unavailable', `The ${describe(share)} keeps changing. Try again`)
 }
 
 function setPolicy(state: ShareState, signed: Signed, by: ShareRecord['by']): void {

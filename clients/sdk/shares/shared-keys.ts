@@ -3,8 +3,8 @@ import { toHex } from '#shared/bytes'
 import { decodeVersioned, encodeVersioned } from '#shared/cbor'
 import type { Closure } from '#shared/directory/closure'
 import { hasDevice } from '#shared/directory/entry'
-import { hasCode } from '#shared/errors'
-import { addressOf } from '#shared/head'
+import { hasCode, RingpostError } from '#shared/errors'
+import { addressOf, type Locator } from '#shared/head'
 import { Count } from '#shared/schema'
 import type { KeyIssue } from '#shared/share'
 import type { Scope } from '#shared/signature'
@@ -12,6 +12,7 @@ import { decrypt, encrypt } from '../crypto/box.ts'
 import { deriveKey, Key, randomKey } from '../crypto/derive.ts'
 import type { NumberedKey } from '../crypto/locked.ts'
 import type { GuestKeys } from '../guests/guest.ts'
+import { describe } from '../heads.ts'
 import type { Session } from '../session.ts'
 import { type Holder, holderName, loadRoster, type Recipient, storeRoster } from './roster.ts'
 import type { Issue, ShareLog } from './share-log.ts'
@@ -69,10 +70,8 @@ export class SharedKeys {
     const isNewcomer = index >= 0 && !holders.some((it) => this.#isMine(it))
     if (!key && isNewcomer && !(await this.#newestHeld())) return { type: 'wait' }
 
-    const [held, owed] = [holders, recipients].map((all) => new Set(all.map(holderName))) as [
-      Set<string>,
-      Set<string>,
-    ]
+    const held = new Set(holders.map(holderName))
+    const owed = new Set(recipients.map(holderName))
     const isInsider = ({ by }: Issue): boolean =>
       people.some((it) => hasDevice(it, by.account ?? '', by.key))
     const sound = !rosters.includes(null) && this.#log.keys[index]?.every(isInsider)
@@ -181,4 +180,10 @@ export class SharedKeys {
       address: `${addressOf(authority, locator)} ${lastPolicy?.id} ${index}`,
     }
   }
+}
+
+export function notGiven(share: Locator): RingpostError {
+  const remedy = 'It will be when a member next uses it'
+  const message = `This account has not been given the key to the ${describe(share)}. ${remedy}`
+  return new RingpostError('awaiting_key', message)
 }

@@ -3,7 +3,7 @@ import { isAmong } from '#shared/directory/closure'
 import type { Locator } from '#shared/head'
 import { fullName, nameOf } from '#shared/names'
 import type { Schema } from '#shared/schema'
-import type { SharePolicy } from '#shared/share'
+import { membersUnder, type SharePolicy } from '#shared/share'
 import type { Channel } from '../channels/channel.ts'
 import type { OpenChannels } from '../channels/channels.ts'
 import { Feed } from '../log/feed.ts'
@@ -192,8 +192,7 @@ export class Spaces extends ShareCollection {
   /** The accounts of its owner, and of those on its lists. */
   async #listed(name: string): Promise<string[]> {
     const share = await this.session.shares.find(this.nameOf(name))
-    const { readers, writers } = await share.policy()
-    return unique([share.locator.owner, ...writers, ...readers])
+    return unique(membersUnder(share.locator.owner, await share.policy()))
   }
 
   /** @internal */
