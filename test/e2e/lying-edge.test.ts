@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { afterAll, describe, expect, test } from 'vitest'
-import { join, linkDevice, MemoryStorage, Ringpost, recover } from '#sdk'
+import { join, linkDevice, MemoryStorage, newId, Ringpost, recover } from '#sdk'
 import { CBOR_TYPE } from '#shared/api/route'
 import { batchScope, readBatch } from '#shared/batch'
 import { encode } from '#shared/cbor'
@@ -11,6 +11,7 @@ import { EMPTY_LOG, extendLog } from '#shared/log'
 import { Signer } from '../../clients/sdk/crypto/signer.ts'
 import { proposeChange } from '../../clients/sdk/identity/entry-writer.ts'
 import { InviteCode, parseCode } from '../../clients/sdk/identity/invite-code.ts'
+import { openNotice, sealNotice } from '../../clients/sdk/notices/format.ts'
 import { blankCopyOf, deleteCache, sessionOf } from '../support/devices.ts'
 import { fill, lines } from '../support/lines.ts'
 import { linkedTo } from '../support/linked.ts'
@@ -195,6 +196,15 @@ test('a notice that the edge delivers again after it was taken is dropped', asyn
     fetch: network.fetch,
   })
   expect(await newDevice.takeIn()).toEqual({ taken: 0, replayed: 1, setAside: [] })
+})
+
+test('a notice of another kind is not taken for mail', async () => {
+  const [person] = await session.directory.lookup([carol.name], { maxAge: 0 })
+  const message = { recipients: [], time: 0, postmark: newId(), references: [], content: null }
+  const batch = await readBatch(await sealNotice(session, 'other', message, person))
+  const recipient = await sessionOf(carol.storage)
+  expect(await outcome(openNotice(recipient, 'other', batch))).toBe('ok')
+  expect(await outcome(openNotice(recipient, 'mail', batch))).toBe('undecryptable')
 })
 
 describe('a device that is linked', () => {

@@ -1,9 +1,13 @@
 import { randomBytes } from 'node:crypto'
 import { afterAll, expect, test } from 'vitest'
-import { newId } from '#sdk'
+import { acceptGrant, join, linkDevice, MemoryStorage, newId, Ringpost } from '#sdk'
 import { hash } from '#shared/hash'
+import { GuestCode } from '../../clients/sdk/guests/guest.ts'
+import { InviteCode, parseCode } from '../../clients/sdk/identity/invite-code.ts'
+import { entropyOf } from '../../clients/sdk/identity/phrase.ts'
 import { sessionOf } from '../support/devices.ts'
 import { mailUser, received } from '../support/mail.ts'
+import { Network } from '../support/network.ts'
 import { contains, newMarker, startWatchedRing } from '../support/secrecy.ts'
 
 const ring = await startWatchedRing()
@@ -25,6 +29,34 @@ test('nothing of a subject, body, file, flag or folder name leaves the client in
   expect(await received(alice.mail)).toMatchObject([{ subject: `Fwd: ${marker}` }])
   expect(contains(await folder.read(moved), marker)).toBe(true)
   expect(await ring.placesWith(marker)).toEqual([])
+})
+
+test('the secrets in an invite, a link code and a grant are never sent', async () => {
+  const network = new Network()
+  const device = () => ({ storage: new MemoryStorage(), fetch: network.fetch })
+  const [first, guest] = [device(), device()]
+  const invite = await ring.admin.invite('carol')
+  const { recoveryPhrase } = await join(invite, first)
+  const carol = await Ringpost.open(first)
+  const link = await carol.devices.link()
+  await Promise.all([linkDevice(link.code, device()), link.linked])
+  await carol.topics.create('open')
+  const grant = await carol.grants.issue({ prefix: 'open', operations: ['publish'] })
+  await acceptGrant(grant.code, guest.storage)
+  await (await Ringpost.open(guest)).topics.open('open').publish('Hello')
+
+  const { seed, secret, invite: signed } = parseCode('invite', InviteCode, invite)
+  const seeds = [parseCode('link', GuestCode, link.code), parseCode('guest', GuestCode, grant.code)]
+  const secrets = [seed, secret, entropyOf(recoveryPhrase), ...seeds.map((it) => it.seed)]
+  const sent = Buffer.concat(
+    network.exchanges.flatMap(({ request, headers }) => [
+      request,
+      Buffer.from(JSON.stringify(headers)),
+    ]),
+  )
+  const wasSent = (bytes) => sent.includes(bytes) || contains(sent, bytes)
+  expect(wasSent(signed)).toBe(true)
+  expect(secrets.filter(wasSent)).toEqual([])
 })
 
 test('the search finds a marker that does leak, in every place', async () => {
