@@ -16,6 +16,16 @@ export const libraries = Object.fromEntries(
     .map((name) => [name, manifest.imports[`#${name}`]]),
 )
 
+export const bundling = {
+  bundle: true,
+  // The entries share one copy of each class, and what is imported late is still loaded late.
+  splitting: true,
+  packages: 'external',
+  format: 'esm',
+  platform: 'neutral',
+  target: 'es2024',
+}
+
 /** Returns the names of the packages that the bundles import. */
 export async function writeBundles(directory, entryPoints) {
   const { metafile } = await build({
@@ -23,13 +33,7 @@ export async function writeBundles(directory, entryPoints) {
     entryPoints,
     outdir: directory,
     chunkNames: 'chunks/[name]-[hash]',
-    bundle: true,
-    // The entries share one copy of each class, and what is imported late is still loaded late.
-    splitting: true,
-    packages: 'external',
-    format: 'esm',
-    platform: 'neutral',
-    target: 'es2024',
+    ...bundling,
     metafile: true,
   })
   const imported = Object.values(metafile.outputs).flatMap(({ imports }) => imports)

@@ -143,8 +143,8 @@ test('an unknown name fails before anything is sent', async () => {
 
 test('a second dev is refused the folder and the port', async () => {
   const [folder, port] = await Promise.all([
-    cli.run(words('dev --port 0')),
-    cli.run(words(`dev --dir second --port ${new URL(url).port}`)),
+    cli.start(words('dev --port 0')).finished,
+    cli.start(words(`dev --dir second --port ${new URL(url).port}`)).finished,
   ])
   expect(folder).toMatchObject({ code: 1, stderr: expect.stringMatching(/Another .* is running/) })
   expect(port).toMatchObject({ code: 1, stderr: expect.stringMatching(/Port \d+ is in use/) })

@@ -2,7 +2,7 @@ import { afterAll, expect, test } from 'vitest'
 import { createWorkspace } from '../support/cli.ts'
 
 const workspace = await createWorkspace()
-await workspace.dev()
+await workspace.ring()
 afterAll(() => workspace.close())
 
 const ok = (line) => workspace.ok(line.split(' '))
@@ -10,20 +10,14 @@ const json = (line) => workspace.json(line.split(' '))
 
 test('mail is polled for and shown as pending until a block drops it', async () => {
   await ok('--as alice mail send --to bob --subject Hi --body Hello')
-  const [poll, pending, blocked] = await Promise.all([
-    json('--as bob mail poll'),
-    json('--as alice mail pending'),
-    json('--as bob mail block alice'),
+  expect(await json('--as bob mail poll')).toEqual({ empty: false })
+  expect(await json('--as alice mail pending')).toMatchObject([
+    { subject: 'Hi', waiting: ['bob@example.test'] },
   ])
-  expect(poll).toEqual({ empty: false })
-  expect(pending).toMatchObject([{ subject: 'Hi', waiting: ['bob@example.test'] }])
-  expect(blocked).toEqual(['alice@example.test'])
+  expect(await json('--as bob mail block alice')).toEqual(['alice@example.test'])
   expect(await json('--as bob mail list')).toEqual([])
-  const [, setAside] = await Promise.all([
-    ok('--as bob mail unblock alice'),
-    json('--as bob mail set-aside --retry'),
-  ])
-  expect(setAside).toEqual([])
+  await ok('--as bob mail unblock alice')
+  expect(await json('--as bob mail set-aside --retry')).toEqual([])
 })
 
 test('both sides see the same fingerprint, and a wrong one is not accepted', async () => {

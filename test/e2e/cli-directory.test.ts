@@ -3,7 +3,7 @@ import { createWorkspace } from '../support/cli.ts'
 
 const cli = await createWorkspace()
 afterAll(() => cli.close())
-const { url } = await cli.dev()
+const { url } = await cli.ring()
 
 const wordsOf = (home, line) => ['--as', home, ...line.split(' ')]
 const run = (home, line, input) => cli.run(wordsOf(home, line), { input })

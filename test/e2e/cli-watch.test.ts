@@ -8,7 +8,7 @@ let workspace: Workspace
 
 beforeAll(async () => {
   workspace = await createWorkspace()
-  await workspace.dev()
+  await workspace.ring()
 })
 afterAll(() => workspace.close())
 

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs'
 import { mkdir, rename, writeFile } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { build } from 'esbuild'
+import { bundling } from '../../bin/library.js'
 
 const ROOT = join(import.meta.dirname, '../..')
 
@@ -18,15 +19,11 @@ export function builtCli(): Promise<string> {
 async function bundle() {
   const outdir = join(ROOT, 'dist/test')
   const { outputFiles } = await build({
-    entryPoints: { entry: join(ROOT, 'clients/cli/main.ts') },
+    ...bundling,
+    // With the program in a file of its own, the entry is small, and cheap to run again.
+    entryPoints: ['main', 'program'].map((name) => join(ROOT, `clients/cli/${name}.ts`)),
     entryNames: '[name]-[hash]',
     outdir,
-    bundle: true,
-    splitting: true,
-    packages: 'external',
-    format: 'esm',
-    platform: 'neutral',
-    target: 'es2024',
     write: false,
   })
   await mkdir(outdir, { recursive: true })
@@ -35,5 +32,5 @@ async function bundle() {
     await writeFile(draft, contents)
     await rename(draft, path)
   }
-  return outputFiles.find(({ path }) => basename(path).startsWith('entry-')).path
+  return outputFiles.find(({ path }) => basename(path).startsWith('main-')).path
 }

@@ -2,32 +2,43 @@ import { spawn } from 'node:child_process'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { prepareHomes } from '../../clients/cli/dev/homes.ts'
+import { type LocalRing, startLocalRing } from '../../clients/cli/dev/local-ring.ts'
 import { builtCli } from './built-cli.ts'
+import { launchWarm } from './warm-cli.ts'
 
 export type Workspace = Awaited<ReturnType<typeof createWorkspace>>
+
+type Options = { input?: string | Uint8Array; env?: object }
 
 /**
  * Runs the real command line in a scratch folder, where `--as NAME` finds the homes of `dev`.
  * `bin` is another command to run in place of this checkout's.
  */
 export async function createWorkspace({ bin = undefined, env = {} } = {}) {
-  bin ??= [process.execPath, await builtCli()]
+  const entry = bin ? undefined : await builtCli()
   const directory = await mkdtemp(join(tmpdir(), 'ringpost-cli-'))
-  const running = new Set<ReturnType<typeof launch>>()
+  const variables = (more) => ({ RINGPOST_HOME: join(directory, 'home'), ...env, ...more })
+  const running = new Set()
+  let ring: LocalRing | undefined
 
-  function start(args: string[], options: { input?: string | Uint8Array; env?: object } = {}) {
-    const variables = {
-      RINGPOST_HOME: join(directory, 'home'),
-      ...env,
-      ...options.env,
-    }
-    const started = launch([...bin, ...args], directory, variables, options.input)
+  function track<Started extends { finished: Promise<unknown> }>(started: Started) {
     running.add(started)
     started.finished.then(() => running.delete(started))
     return started
   }
 
-  const run = (args: string[], options = {}) => start(args, options).finished
+  /** Starts a command in a new process, for tests of signals, pipes and servers. */
+  function start(args: string[], { input, env }: Options = {}) {
+    const command = [...(bin ?? [process.execPath, entry]), ...args]
+    return track(launch(command, directory, variables(env), input))
+  }
+
+  /** Runs a command to its end, in a process that has run others. */
+  function run(args: string[], options: Options = {}) {
+    if (bin) return start(args, options).finished
+    return track(launchWarm(entry, args, directory, variables(options.env), options.input)).finished
+  }
 
   /** Like `run`, but it throws unless the command succeeds. */
   async function ok(args: string[], options = {}) {
@@ -51,6 +62,16 @@ export async function createWorkspace({ bin = undefined, env = {} } = {}) {
     json: async (args: string[]) => JSON.parse((await ok([...args, '--json'])).stdout),
     homeOf: (name: string) => join(directory, '.ringpost', 'homes', name),
 
+    /** The ring and homes that `dev` makes, at half its cost, for tests of other commands. */
+    async ring(users = undefined) {
+      const folder = join(directory, '.ringpost')
+      const homes = await prepareHomes(folder, { users })
+      const variables = { AUTHORITY: homes.authority, LOG_LEVEL: 'error' }
+      ring = await startLocalRing({ directory: join(folder, 'ring'), port: 0, variables })
+      await homes.connect(ring.url)
+      return ring
+    },
+
     /** A local ring on a free port. Unless `args` say otherwise, it has admin, alice and bob. */
     async dev(args: string[] = []) {
       const server = await serve(['dev', '--port', '0', ...args])
@@ -59,7 +80,8 @@ export async function createWorkspace({ bin = undefined, env = {} } = {}) {
 
     /** Ends whatever still runs, and deletes the folder. */
     async close() {
-      await Promise.all([...running].map((it) => it.killAll()))
+      await Promise.all([...running].map(killAll))
+      await ring?.stop()
       await rm(directory, { recursive: true, force: true, maxRetries: 5 })
     },
   }
@@ -102,14 +124,16 @@ function launch([file, ...args]: string[], cwd: string, env: object, input) {
       return finished
     },
 
-    /** SIGKILL for the command and all that it started, workerd included. */
-    killAll() {
-      try {
-        process.kill(-child.pid, 'SIGKILL')
-      } catch (error) {
-        if (error.code !== 'ESRCH') throw error
-      }
-      return finished
-    },
+    killAll: () => killAll({ child, finished }),
   }
+}
+
+/** SIGKILL for the command and all that it started, workerd included. */
+function killAll({ child, finished }) {
+  try {
+    process.kill(-child.pid, 'SIGKILL')
+  } catch (error) {
+    if (error.code !== 'ESRCH') throw error
+  }
+  return finished
 }
