@@ -61,6 +61,10 @@ test('a program finds the calendars from the address alone, and makes and names 
   expect(listing.all('d:displayname').map(unescaped)).toEqual([alice.name, 'R&D <x>'])
   expect(listing.all('a:calendar-color')).toEqual(['#FF2968FF'])
   expect(listing.text).toContain('<odd xmlns="urn:x&#34;"/></d:prop><d:status>HTTP/1.1 404')
+  const everything = async (more) =>
+    (await dav('PROPFIND', made, body('propfind', `<allprop/>${more}`))).text
+  expect(await everything('')).toMatch(/^(?!.*sync-token).*<c:supported-collation>i;octet/s)
+  expect(await everything('<include><sync-token/></include>')).toContain('urn:ringpost:sync:')
   expect((await dav('DELETE', made)).status).toBe(204)
   expect((await dav('PROPFIND', made)).status).toBe(404)
   expect((await dav('PROPFIND', home, asking('getetag'))).all('d:href')).toEqual([home])

@@ -34,9 +34,14 @@ export function composePost(author: string, post: NewPost, parent?: Post): Uint8
   const subject = post.subject ?? (parent && `Re: ${parent.subject.replace(/^(re: *)+/i, '')}`)
   if (subject === undefined) throw new RingpostError('malformed', 'A new thread needs a subject')
   const inReplyTo = parent?.messageId ?? undefined
-  const references = parent && inReplyTo ? [...parent.references, inReplyTo] : []
+  const references = parent && inReplyTo ? [...ancestorsOf(parent), inReplyTo] : []
   const from = { name: '', address: author }
   return compose({ from, to: [], subject, text, html, attachments, inReplyTo, references })
+}
+
+/** RFC 5322 3.6.4: some programs write only In-Reply-To. */
+function ancestorsOf({ references, inReplyTo }: Post): string[] {
+  return references.length === 0 && inReplyTo ? [inReplyTo] : references
 }
 
 /** A draft from a mail program may have a Bcc field, which no member should see. */
