@@ -1,6 +1,8 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { threadsOf } from '#news'
+import { fromUtf8 } from '#shared/bytes'
+import { composePost } from '../../clients/apps/news/article.ts'
 import { postLog } from '../../clients/apps/news/post-log.ts'
 
 const id = fc.constantFrom('<a>', '<b>', '<c>', '<d>')
@@ -61,4 +63,10 @@ test('a Message-ID that is used again takes over no replies', () => {
 test('a very deep thread is arranged', () => {
   const chain = Array.from({ length: 20_000 }, (_, n) => ({ number: n + 1, parent: n, thread: 1 }))
   expect(threadsOf(chain)[0].posts.at(-1).depth).toBe(19_999)
+})
+
+test('a reply names its grandparent, though the parent has no References', () => {
+  const parent = { subject: 'Hi', messageId: '<b@x>', inReplyTo: '<a@x>', references: [] }
+  const reply = composePost('ada@example.test', { text: '' }, parent)
+  expect(fromUtf8(reply)).toContain('References: <a@x> <b@x>\r\n')
 })

@@ -12,7 +12,7 @@ import {
   type KeyOffer,
 } from '../mail/delivery/internet.ts'
 import { Hop, type Letter, letterOf, MAIL_KIND } from '../mail/letter.ts'
-import { joinManifests, type Manifest, storeBytes } from '../mail/manifest.ts'
+import { joinManifests, type Manifest, putUnder, storeBytes } from '../mail/manifest.ts'
 import {
   fieldText,
   formatDate,
@@ -57,8 +57,9 @@ export async function receive(ringpost: Ringpost, mail: InternetMail): Promise<v
   const { notices, store } = ringpost
   const given = await Promise.all(mail.to.map((address) => notices.openTo(address)))
   const scratch = { references: [] as Reference[], hold: newId() }
+  const put = putUnder(store, scratch)
   try {
-    const { manifest, digest, about } = await spool(store, mail.content, scratch, readFront)
+    const { manifest, digest, about } = await spool(mail.content, put, readFront)
     const openings = given.filter(({ name }) => !about.passedBy.includes(name))
     if (openings.length === 0) throw inALoop()
 
@@ -144,7 +145,7 @@ async function passOn(
   const received = hop ? `Received: ${hop}; ${formatDate(Date.now())}\r\n` : ''
   const mark = await storeBytes(
     toUtf8(`X-Loop: ${name}\r\n${received}`),
-    async (data, options) => (await store.put(data, { ...options, hold: id })).reference,
+    putUnder(store, { hold: id }),
   )
   await store.hold([{ references: original.sources, hold: id }])
   const manifest = joinManifests([mark, original])

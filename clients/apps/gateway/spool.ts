@@ -1,9 +1,9 @@
 /** Encrypts a message into the ring as it streams in, with one slice of it in memory at a time. */
 import { sha256 } from '@noble/hashes/sha2.js'
-import { type Data, limits, type Reference, type Store } from '#sdk'
+import { type Data, limits } from '#sdk'
 import { toHex } from '#shared/bytes'
 import { checkLimit } from '#shared/limits'
-import { joinManifests, type Manifest, storeBytes } from '../mail/manifest.ts'
+import { joinManifests, type Manifest, type Put, storeBytes } from '../mail/manifest.ts'
 import { bytesOf, parseStructure, prepareForDelivery } from '../mail/mime/index.ts'
 import { CR } from '../mail/mime/lines.ts'
 
@@ -19,11 +19,10 @@ export interface Spooled<About> {
   about: About
 }
 
-/** `describe` is given the first slice. `stored` gains each reference as soon as it is held. */
+/** `describe` is given the first slice. */
 export async function spool<About>(
-  store: Store,
   content: Data,
-  stored: { references: Reference[]; hold: string },
+  put: Put,
   describe: (front: Uint8Array) => Promise<About>,
 ): Promise<Spooled<About>> {
   const hasher = sha256.create()
@@ -34,12 +33,7 @@ export async function spool<About>(
     const bytes = isFirst ? prepareForDelivery(slice) : slice
     if (isFirst) about = await describe(bytes)
     for (const piece of isFirst ? withoutTransitFields(bytes) : [bytes]) hasher.update(piece)
-    const manifest = await storeBytes(bytes, async (data, options) => {
-      const { reference } = await store.put(data, { ...options, hold: stored.hold })
-      stored.references.push(reference)
-      return reference
-    })
-    manifests.push(manifest)
+    manifests.push(await storeBytes(bytes, put))
   }
   const digest = toHex(hasher.digest())
   return { manifest: joinManifests(manifests), digest, about: about as About }

@@ -33,6 +33,15 @@ export interface StoredMessage {
   shareable?: Manifest
 }
 
+/** Stores data under a hold. `references` gains each as soon as it is held, for a later release. */
+export function putUnder(store: Store, held: { hold: string; references?: Reference[] }): Put {
+  return async (data, options) => {
+    const { reference } = await store.put(data, { ...options, hold: held.hold })
+    held.references?.push(reference)
+    return reference
+  }
+}
+
 export async function storeBytes(bytes: Uint8Array, put: Put): Promise<Manifest> {
   const source = await put(bytes, { private: true })
   const pieces = [{ source: 0, start: 0, length: bytes.length }]

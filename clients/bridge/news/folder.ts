@@ -2,7 +2,8 @@ import type { Mail } from '#mail'
 import type { Group, Post } from '#news'
 import { toUtf8 } from '#shared/bytes'
 import { zip } from '#shared/collections'
-import { hasCode, RingpostError } from '#shared/errors'
+import { RingpostError } from '#shared/errors'
+import { byHalving } from '#shared/halving'
 import type { FlagChange, FolderIndex, NewMessage, StoredFolder } from '../imap/index.ts'
 import { DELETED } from '../imap/wire/flags.ts'
 import { copyBytes } from '../ring/copying.ts'
@@ -51,21 +52,20 @@ export class NewsFolder implements StoredFolder {
   /** Nobody can delete another's post, so one that is broken must not stop a whole sync. */
   async read(uids: number[]): Promise<Map<number, Uint8Array>> {
     const posts = uids.filter((uid) => this.#has(uid)).map((uid) => this.#group.get(uid))
-    try {
-      const raws = await this.#group.readAll(posts.map(({ number }) => number))
-      return new Map(zip(posts, raws).map(([it, raw]) => [it.number, withOneTrace(raw, it.trace)]))
-    } catch (error) {
-      if (!hasCode(error, 'missing_block', 'damaged_block', 'undecryptable', 'malformed'))
-        throw error
-      if (uids.length > 1) {
-        const front = await this.read(uids.slice(0, uids.length >> 1))
-        return new Map([...front, ...(await this.read(uids.slice(uids.length >> 1)))])
-      }
-      // It may just have been cancelled.
-      await this.refresh()
-      const left = posts.filter(({ number }) => this.#has(number))
-      return new Map(left.map((post) => [post.number, standInFor(post, error)]))
-    }
+    const read = await byHalving<Post, [number, Uint8Array]>(posts, {
+      codes: ['missing_block', 'damaged_block', 'undecryptable', 'malformed'],
+      work: async (some) => {
+        const left = some.filter(({ number }) => this.#has(number))
+        const raws = await this.#group.readAll(left.map(({ number }) => number))
+        return zip(left, raws).map(([post, raw]) => [post.number, withOneTrace(raw, post.trace)])
+      },
+      onBad: async (post, error) => {
+        // It may just have been cancelled.
+        await this.refresh()
+        return this.#has(post.number) ? [[post.number, standInFor(post, error)]] : []
+      },
+    })
+    return new Map(read)
   }
 
   /** From must be the user's own, which also keeps a stray drag from publishing someone's mail. */

@@ -3,7 +3,7 @@ import { type Failure, newId, type Ringpost } from '#sdk'
 import { only } from '#shared/collections'
 import { hasCode } from '#shared/errors'
 import { derivedId } from '#shared/hash'
-import { assemble, type Manifest, storeBytes } from '../manifest.ts'
+import { assemble, type Manifest, putUnder, storeBytes } from '../manifest.ts'
 import { PgpKeys } from '../pgp/keys.ts'
 import { OUTBOUND_KIND, type Parcel } from './internet.ts'
 import { heldBy, isBlind } from './returns.ts'
@@ -80,9 +80,6 @@ export class Handover {
     const { store } = this.#ringpost
     const raw = only(await assemble(store, [this.#original.manifest]))
     const encrypted = await new PgpKeys(this.#ringpost).encrypt(raw, to)
-    return storeBytes(
-      encrypted,
-      async (data, options) => (await store.put(data, { ...options, hold })).reference,
-    )
+    return storeBytes(encrypted, putUnder(store, { hold }))
   }
 }

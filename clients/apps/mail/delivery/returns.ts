@@ -6,7 +6,7 @@ import { hasCode } from '#shared/errors'
 import { limits } from '#shared/limits'
 import { nameOf } from '#shared/names'
 import { letterOf, MAIL_KIND } from '../letter.ts'
-import { joinManifests, type Put, sizeOf, storeBytes } from '../manifest.ts'
+import { joinManifests, putUnder, sizeOf, storeBytes } from '../manifest.ts'
 import { summarize } from '../mime/index.ts'
 import { composeBounce, type Reader } from './bounce.ts'
 import type { Dispatch, Report } from './tracking.ts'
@@ -105,11 +105,7 @@ async function sendTo(ringpost: Ringpost, accounts: string[], sending: Sending):
 
   // The report's own text is held here only until the notice holds it.
   const scratch = { references: [] as Reference[], hold: newId() }
-  const put: Put = async (data, options) => {
-    const { reference } = await store.put(data, { ...options, hold: scratch.hold })
-    scratch.references.push(reference)
-    return reference
-  }
+  const put = putUnder(store, scratch)
   const parts = sending.enclose
     ? [storeBytes(before, put), dispatch.manifest, storeBytes(after, put)]
     : [storeBytes(outline, put)]

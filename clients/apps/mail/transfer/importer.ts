@@ -1,6 +1,7 @@
 import { totalLength } from '#shared/bytes'
 import { groupBy, zip } from '#shared/collections'
 import { hasCode, RingpostError } from '#shared/errors'
+import { byHalving } from '#shared/halving'
 import { derivedId, hash } from '#shared/hash'
 import { checkLimit } from '#shared/limits'
 import type { Folder } from '../folder.ts'
@@ -128,21 +129,19 @@ class Importer {
     await this.#file(folder, missing)
   }
 
-  /** A batch whose index entries are too large for one write is halved. */
+  /** A batch's index entries may also be too large for one write. */
   async #file(folder: Folder, items: Identified[]): Promise<void> {
-    const [first, second] = items
-    if (!first) return
-    try {
-      const given = items.map(({ raw, flags, received, id }) => ({ raw, flags, received, id }))
-      for (const [{ raw }, { added }] of zip(items, await folder.addAll(given))) {
-        this.totals[added ? 'added' : 'present']++
-        this.totals.bytes += raw.length
-      }
-    } catch (error) {
-      if (!hasCode(error, 'limit_exceeded', 'malformed')) throw error
-      if (!second) return this.#report({ place: first.place, reason: error.message })
-      await this.#file(folder, items.slice(0, items.length >> 1))
-      await this.#file(folder, items.slice(items.length >> 1))
+    const filed = await byHalving(items, {
+      codes: ['limit_exceeded', 'malformed'],
+      async work(some) {
+        const given = some.map(({ raw, flags, received, id }) => ({ raw, flags, received, id }))
+        return zip(some, await folder.addAll(given))
+      },
+      onBad: ({ place }, { message }) => this.#report({ place, reason: message }),
+    })
+    for (const [{ raw }, { added }] of filed) {
+      this.totals[added ? 'added' : 'present']++
+      this.totals.bytes += raw.length
     }
   }
 

@@ -1,5 +1,5 @@
 import { zip } from '#shared/collections'
-import { hasCode } from '#shared/errors'
+import { byHalving } from '#shared/halving'
 import type { Folder } from '../folder.ts'
 import type { Message } from '../message.ts'
 
@@ -10,21 +10,15 @@ export const READ_BATCH = {
   weigh: ({ size }: Message): number => size,
 }
 
-/** One message that can't be read must not cost the rest, so a batch that fails is halved. */
-export async function readable(
+/** Those of the messages that can be read, with their bytes. The others are reported. */
+export function readable(
   folder: Folder,
   messages: Message[],
   report: (message: Message, reason: string) => void,
 ): Promise<[Message, Uint8Array][]> {
-  try {
-    return zip(messages, await folder.readAll(messages.map(({ uid }) => uid)))
-  } catch (error) {
-    if (!hasCode(error, 'missing_block', 'damaged_block', 'undecryptable', 'not_found')) throw error
-    const [first, second] = messages
-    if (first && !second) report(first, error.message)
-    if (!second) return []
-    const half = messages.length >> 1
-    const front = await readable(folder, messages.slice(0, half), report)
-    return [...front, ...(await readable(folder, messages.slice(half), report))]
-  }
+  return byHalving(messages, {
+    codes: ['missing_block', 'damaged_block', 'undecryptable', 'not_found'],
+    work: async (some) => zip(some, await folder.readAll(some.map(({ uid }) => uid))),
+    onBad: (message, error) => void report(message, error.message),
+  })
 }

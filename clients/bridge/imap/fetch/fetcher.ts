@@ -1,4 +1,5 @@
 import { hasCode, isTransient, type RingpostError } from '#shared/errors'
+import { byHalving } from '#shared/halving'
 import { uidsOf } from '../batches.ts'
 import type { Session } from '../session.ts'
 import type { IndexEntry } from '../store.ts'
@@ -94,17 +95,14 @@ export class Fetcher {
 
   /** One damaged message must not hide the others, or a program's sync would never get past it. */
   async #readSound(uids: number[]): Promise<Map<number, Uint8Array>> {
-    try {
-      return await this.#view.folder.read(uids)
-    } catch (error) {
-      if (!hasCode(error, 'missing_block', 'damaged_block', 'undecryptable')) throw error
-      if (uids.length === 1) {
+    const read = await byHalving(uids, {
+      codes: ['missing_block', 'damaged_block', 'undecryptable'],
+      work: async (some) => [...(await this.#view.folder.read(some))],
+      onBad: (_uid, error): undefined => {
         this.damage = error
-        return new Map()
-      }
-      const front = await this.#readSound(uids.slice(0, uids.length >> 1))
-      return new Map([...front, ...(await this.#readSound(uids.slice(uids.length >> 1)))])
-    }
+      },
+    })
+    return new Map(read)
   }
 
   /** In an outage or over a quota the mail is still shown, and its flags go on saying unread. */
