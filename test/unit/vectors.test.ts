@@ -1,5 +1,8 @@
+import { readdirSync } from 'node:fs'
+import { basename, join } from 'node:path'
 import { build } from 'esbuild'
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
+import { releases } from '../released/program/releases.ts'
 import { leavePlatform, platforms } from '../support/platforms.ts'
 import { asJson, readVectors } from '../vectors/files.ts'
 import { steps } from '../vectors/steps.ts'
@@ -11,16 +14,24 @@ describe.each(Object.entries(platforms))('%s', (_, enter) => {
   })
   afterAll(leavePlatform)
 
-  test.each(Object.keys(steps))('the %s vectors hold', async (topic) => {
-    const { outputOf } = await import('../vectors/steps.ts')
-    const vectors = readVectors(topic)
-    expect(vectors).not.toEqual([])
-    for (const { note, input, output } of vectors) {
-      expect(asJson(await outputOf(topic, input)), note).toEqual(asJson(output))
-      expect('error' in output, note).toBe(note.startsWith('Refused'))
-    }
-  })
+  test.each(Object.keys(steps))('the %s vectors hold', (topic) => expectToHold(topic))
 })
+
+describe.each(releases)('release $name', ({ folder }) => {
+  const vectors = join(folder, 'vectors')
+  const topics = readdirSync(vectors).map((file) => basename(file, '.json'))
+  test.each(topics)('its %s vectors still hold', (topic) => expectToHold(topic, vectors))
+})
+
+async function expectToHold(topic, folder) {
+  const { outputOf } = await import('../vectors/steps.ts')
+  const vectors = readVectors(topic, folder)
+  expect(vectors).not.toEqual([])
+  for (const { note, input, output } of vectors) {
+    expect(asJson(await outputOf(topic, input)), note).toEqual(asJson(output))
+    expect('error' in output, note).toBe(note.startsWith('Refused'))
+  }
+}
 
 test.each(['#sdk', '#mail', '#chat'])(
   '%s bundles for a browser with no Node import',

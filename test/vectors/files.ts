@@ -1,17 +1,19 @@
 /** A file is a list of `{ note, input, output }`. A byte string is written `{ "hex": "…" }`. */
 import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { fromHex, toHex } from '#shared/bytes'
 
-const urlOf = (topic) => new URL(`${topic}.json`, import.meta.url)
-
-export function readVectors(topic) {
-  return JSON.parse(readFileSync(urlOf(topic), 'utf8'), (_, it) =>
+export function readVectors(topic, folder = import.meta.dirname) {
+  return JSON.parse(readFileSync(join(folder, `${topic}.json`), 'utf8'), (_, it) =>
     typeof it?.hex === 'string' ? fromHex(it.hex) : it,
   )
 }
 
 export function writeVectors(topic, vectors) {
-  writeFileSync(urlOf(topic), `${JSON.stringify(asJson(vectors), null, 2)}\n`)
+  writeFileSync(
+    join(import.meta.dirname, `${topic}.json`),
+    `${JSON.stringify(asJson(vectors), null, 2)}\n`,
+  )
 }
 
 export function asJson(value) {

@@ -1,6 +1,6 @@
 /**
- * `node test/vectors/generate.ts TOPIC...` replaces those files. The vectors stand for data that
- * people have stored, so replace one only when its format is meant to change.
+ * `node test/vectors/generate.ts TOPIC...` replaces those files. It never touches the copies in
+ * test/released/, which must go on holding too.
  */
 import { startRing } from '../support/ring.ts'
 import { writeVectors } from './files.ts'

@@ -1,11 +1,6 @@
 import { join, resolve } from 'node:path'
-import * as v from 'valibot'
-import { decodeVersioned, encodeVersioned } from '#shared/cbor'
-import { Count } from '#shared/schema'
-import { newerFormat, STORAGE_VERSION } from '#shared/versions'
-import { hasErrno, UsageError } from '../errors.ts'
-import { FileStorage } from '../file-storage.ts'
-import { note, print, warn } from '../output.ts'
+import { hasErrno } from '../errors.ts'
+import { note, print } from '../output.ts'
 import { untilStopped } from '../signals.ts'
 import { localWebFiles } from '../web/files.ts'
 import { type DemoBridges, startDemoBridges } from './bridges.ts'
@@ -14,15 +9,8 @@ import { type Founders, prepareHomes } from './homes.ts'
 import { type LocalRing, type LocalRingOptions, startLocalRing } from './local-ring.ts'
 import { lockFolder } from './lock.ts'
 import { reapWorkerd } from './reaper.ts'
+import { lastingShape, type Shape, shapeFrom } from './shape.ts'
 import { type DemoLinks, startDemoLinks, writeAssets } from './web.ts'
-
-const Shape = v.object({ nodes: Count, replicas: Count })
-type Shape = v.InferOutput<typeof Shape>
-
-/** `storage` is that of the newest release that has run the ring. */
-const SavedShape = v.object({ ...Shape.entries, storage: Count })
-
-const SHAPE_KEY = 'ring/shape'
 
 export interface DevOptions extends Partial<Shape>, Founders {
   dir: string
@@ -73,33 +61,6 @@ export async function runDev(options: DevOptions): Promise<void> {
     await ring.stop()
     unlock()
   }
-}
-
-function shapeFrom({ nodes = 8, replicas = nodes < 3 ? 1 : 3 }: Partial<Shape>): Shape {
-  if (nodes >= replicas) return { nodes, replicas }
-  throw new UsageError(`${replicas} replicas need at least ${replicas} nodes`)
-}
-
-/** A ring's variables stay what they were when it was founded, as they do in a deployment. */
-async function lastingShape(
-  directory: string,
-  wanted: Shape,
-  given: Partial<Shape>,
-): Promise<Shape> {
-  const storage = new FileStorage(directory)
-  const saved = await storage.get(SHAPE_KEY)
-  const shape = saved
-    ? decodeVersioned(SavedShape, saved, join(directory, SHAPE_KEY))
-    : { ...wanted, storage: 0 }
-  if (shape.storage > STORAGE_VERSION)
-    throw newerFormat(`The ring in ${directory}`, shape.storage, STORAGE_VERSION)
-  if (shape.storage < STORAGE_VERSION)
-    await storage.set(SHAPE_KEY, encodeVersioned({ ...shape, storage: STORAGE_VERSION }))
-  const { nodes = shape.nodes, replicas = shape.replicas } = given
-  if (nodes !== shape.nodes || replicas !== shape.replicas) {
-    warn('--nodes and --replicas shape only a new ring. Resize this one with `ringpost ring add`')
-  }
-  return shape
 }
 
 async function start(options: LocalRingOptions): Promise<LocalRing> {
