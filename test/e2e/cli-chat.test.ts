@@ -11,7 +11,7 @@ let dev: Awaited<ReturnType<Workspace['dev']>>
 beforeAll(async () => {
   workspace = await createWorkspace()
   dev = await workspace.dev()
-  await workspace.ok(as('alice', 'create general --member bob'))
+  await workspace.ok(as('alice', 'create general --members bob'))
 })
 afterAll(() => workspace.close())
 

@@ -12,7 +12,7 @@ const json = (home, line) => cli.json(wordsOf(home, line))
 const full = (...names) => names.map((name) => `${name}@example.test`)
 
 test('groups', async () => {
-  await ok('alice', 'group create inner --member alice --friend bob')
+  await ok('alice', 'group create inner --members alice --friends bob')
   await ok('alice', 'group create Team')
   await ok('alice', 'group add team inner admin')
   await ok('bob', 'group join inner')

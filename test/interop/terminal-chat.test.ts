@@ -34,7 +34,7 @@ test('one talks, edits, hears others and leaves', async () => {
   onTestFinished(() => workspace.close())
   await workspace.dev()
   const chat = (name, ...args) => ['--as', name, 'chat', ...args]
-  await workspace.ok(chat('alice', 'create', 'general', '--member', 'bob'))
+  await workspace.ok(chat('alice', 'create', 'general', '--members', 'bob'))
   const terminal = openTerminal(workspace.directory, '--as bob chat open general')
   await terminal.shows('alice/general> ')
 

@@ -6,30 +6,27 @@ import { UsageError } from '../errors.ts'
 import { type JsonOption, jsonOption, printResult, table, warn } from '../output.ts'
 import { nameArgument, openCalendars } from './open.ts'
 
-type Settings = Partial<Details> & { reader?: string[]; writer?: string[] }
+type Settings = Partial<Details> & { readers?: string[]; writers?: string[] }
 
 export function managingCommands(calendar: Command): void {
   withSettings(
     calendar.command('create').description('create a calendar').argument('<name>'),
-  ).action(async (name: string, { title, color, reader, writer }: Settings, command: Command) => {
-    await (await openCalendars(command)).create(name, {
-      title,
-      color,
-      readers: reader,
-      writers: writer,
-    })
+  ).action(async (name: string, { title, color, readers, writers }: Settings, command: Command) => {
+    await (await openCalendars(command)).create(name, { title, color, readers, writers })
   })
 
   withSettings(calendar.command('configure').argument(...nameArgument))
     .description("change a calendar's title, or replace its readers or writers ('' for none)")
-    .action(async (name: string, { title, color, reader, writer }: Settings, command: Command) => {
-      if ([title, color, reader, writer].every((it) => it === undefined)) {
-        throw new UsageError('Give --title, --color, --reader or --writer')
-      }
-      const calendars = await openCalendars(command)
-      await calendars.open(name).describe({ title, color })
-      if (reader || writer) await calendars.configure(name, { readers: reader, writers: writer })
-    })
+    .action(
+      async (name: string, { title, color, readers, writers }: Settings, command: Command) => {
+        if ([title, color, readers, writers].every((it) => it === undefined)) {
+          throw new UsageError('Give --title, --color, --readers or --writers')
+        }
+        const calendars = await openCalendars(command)
+        await calendars.open(name).describe({ title, color })
+        if (readers || writers) await calendars.configure(name, { readers, writers })
+      },
+    )
 
   calendar
     .command('list')
@@ -64,8 +61,8 @@ function withSettings(command: Command): Command {
   return command
     .option('--title <text>', 'what calendar programs show; unlike the name, it is encrypted')
     .option('--color <color>', 'such as #3366cc')
-    .option('--reader <names>', 'people and groups who may read it', commaList)
-    .option('--writer <names>', 'people and groups who may change it', commaList)
+    .option('--readers <names>', 'people and groups who may read it', commaList)
+    .option('--writers <names>', 'people and groups who may change it', commaList)
 }
 
 async function list(options: JsonOption, command: Command): Promise<void> {

@@ -9,9 +9,9 @@ export function roomCommands(chat: Command): void {
     .command('create')
     .description('create a room, which you own')
     .argument('<room>')
-    .option('--member <names>', 'people and groups who are in it', commaList)
-    .action(async (name: string, { member }: { member?: string[] }, command: Command) => {
-      const room = await (await connect(command)).chat.create(name, { members: member })
+    .option('--members <names>', 'people and groups who are in it', commaList)
+    .action(async (name: string, { members }: { members?: string[] }, command: Command) => {
+      const room = await (await connect(command)).chat.create(name, { members })
       note(`Created the room ${room.address}`)
     })
 

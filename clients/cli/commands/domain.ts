@@ -11,9 +11,9 @@ export function domainCommands(program: Command): void {
     .command('create')
     .description("create a domain's registry; for the admin")
     .argument('<domain>')
-    .option('--owner <names>', 'who may invite, suspend and delete names there', commaList)
-    .action(async (domain: string, options: { owner?: string[] }, command: Command) => {
-      await (await connectAdmin(command)).names.createRegistry(domain, options.owner ?? [])
+    .option('--owners <names>', 'who may invite, suspend and delete names there', commaList)
+    .action(async (domain: string, options: { owners?: string[] }, command: Command) => {
+      await (await connectAdmin(command)).names.createRegistry(domain, options.owners ?? [])
       note(`The members of the group ${registryOf(domain)} own the domain.`)
     })
 

@@ -11,10 +11,10 @@ interface ListOption {
 }
 
 interface CreateOptions {
-  member?: string[]
-  /** False for `--no-owner`. */
-  owner?: string[] | false
-  friend?: string[]
+  members?: string[]
+  /** False for `--no-owners`. */
+  owners?: string[] | false
+  friends?: string[]
 }
 
 export function groupCommands(program: Command): void {
@@ -24,10 +24,10 @@ export function groupCommands(program: Command): void {
     .command('create')
     .description('create a group')
     .argument('<name>')
-    .option('--member <names>', 'people, groups or outside addresses', commaList)
-    .option('--owner <names>', 'who may change anything (default: you)', commaList)
-    .option('--no-owner', "leave it to the domain's owners")
-    .option('--friend <names>', 'who may join and leave by themselves', commaList)
+    .option('--members <names>', 'people, groups or outside addresses', commaList)
+    .option('--owners <names>', 'who may change anything (default: you)', commaList)
+    .option('--no-owners', "leave it to the domain's owners")
+    .option('--friends <names>', 'who may join and leave by themselves', commaList)
     .action(create)
 
   editing(group, 'add', 'add members, owners or friends').action(add)
@@ -76,13 +76,9 @@ function editing(group: Command, verb: string, description: string): Command {
 }
 
 async function create(name: string, options: CreateOptions, command: Command): Promise<void> {
-  const { member, owner, friend } = options
+  const { members, owners, friends } = options
   const { groups } = await connectAdmin(command)
-  await groups.create(name, {
-    members: member,
-    owners: owner === false ? [] : owner,
-    friends: friend,
-  })
+  await groups.create(name, { members, owners: owners === false ? [] : owners, friends })
 }
 
 /** With no names, it adds this account. */
