@@ -63,10 +63,6 @@ export class Drafter {
     return runs.flatMap((run) => inGroups(run, bounds)).map((group) => this.#draftOf(group))
   }
 
-  isNewest(drafts: Draft[]): boolean {
-    return drafts.at(-1)?.terms.sequence === this.#sequence - 1
-  }
-
   #draftOf(group: Pushed[]): Draft {
     const { tag, delay, expiresIn } = group[0] as Pushed
     const terms = {

@@ -62,7 +62,7 @@ export async function sealBatch(
   }
   const body: BatchBody = {
     ...header,
-    sealed: await lock(key, scopeOf(authority, header), encodeVersioned({ entries })),
+    sealed: lock(key, scopeOf(authority, header), encodeVersioned({ entries })),
   }
   return signer.signBody(batchScope(authority, body.queue), body)
 }

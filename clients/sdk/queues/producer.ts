@@ -1,4 +1,4 @@
-import { sum, zip } from '#shared/collections'
+import { zip } from '#shared/collections'
 import { hasCode, isTransient } from '#shared/errors'
 import { limits } from '#shared/limits'
 import type { Session } from '../session.ts'
@@ -24,21 +24,16 @@ const ENTRIES_PER_REQUEST = 16 * limits.entriesPerBatch
 /** Leaves room for the batches that are cut by size. */
 const RUNS_PER_REQUEST = limits.batchesPerRequest / 2
 
-/** From this size on, sealing a round takes long enough to be worth doing while another travels. */
-const OVERLAP_FROM_BYTES = 96 * 1024
-
-/** Pushes to one queue. One request is under way at a time, which is what keeps them in order. */
+/**
+ * Pushes to one queue. One request is under way at a time, which is what keeps them in order. It takes
+ * all that is waiting: a request has a fixed cost, and a round trip, that halves would pay twice.
+ */
 export class Producer {
   readonly #session: Session
   readonly #name: ShareName
   readonly #backlog: Backlog
   readonly #drafter = new Drafter()
-  readonly #rounds = new Coalescer<Pushed, Promise<WriteResult>>(
-    (pushes) => this.#launch(pushes),
-    (pushes) => this.#roundSize(pushes),
-  )
-  /** The round that is on its way. It never rejects. */
-  #sending: Promise<Results> | undefined
+  readonly #rounds = new Coalescer<Pushed, WriteResult>((pushes) => this.#round(pushes), fitting)
   /** An earlier process may have left pushes in the outbox. */
   #mayHaveBacklog = true
 
@@ -48,48 +43,17 @@ export class Producer {
     this.#backlog = backlog
   }
 
-  async push(push: Pushed): Promise<WriteResult> {
+  push(push: Pushed): Promise<WriteResult> {
     return this.#rounds.add(push)
-  }
-
-  /** A burst is cut in two, so that from then on one half is sealed while the other is sent. */
-  #roundSize(pushes: Pushed[]): number {
-    const size = fitting(pushes)
-    const isBurst = !this.#sending && sum(pushes.map(weightOf)) >= 2 * OVERLAP_FROM_BYTES
-    return isBurst ? Math.min(size, Math.ceil(pushes.length / 2)) : size
-  }
-
-  /** Resolves once the next round may be gathered, which for a large one is before it is answered. */
-  async #launch(pushes: Pushed[]): Promise<PromiseSettledResult<Promise<WriteResult>>[]> {
-    let drafts = this.#draft(pushes)
-    if (this.#sending) {
-      // Whatever fails here fails again, and is dealt with, when the round's turn comes.
-      await Promise.all([
-        this.#sending,
-        sealDrafts(this.#session, this.#name, drafts).catch(() => undefined),
-      ])
-      // If the last round had to be drafted again, this one must still sort after it.
-      if (!this.#drafter.isNewest(drafts)) drafts = this.#draft(pushes)
-    }
-    const sending = this.#round(pushes, drafts)
-      .catch((error: unknown) => pushes.map(() => rejected(error)))
-      .finally(() => {
-        this.#sending = undefined
-      })
-    this.#sending = sending
-    if (sum(pushes.map(weightOf)) < OVERLAP_FROM_BYTES) await sending
-    return pushes.map((_, index) =>
-      fulfilled(sending.then((results) => settledValue(results[index] as Results[number]))),
-    )
   }
 
   #draft(pushes: Pushed[]): Draft[] {
     return this.#drafter.draft(pushes, this.#session.connection.now())
   }
 
-  async #round(pushes: Pushed[], drafted = this.#draft(pushes)): Promise<Results> {
+  async #round(pushes: Pushed[]): Promise<Results> {
     const { text } = this.#name
-    let drafts = drafted
+    let drafts = this.#draft(pushes)
     try {
       if (this.#mayHaveBacklog) {
         // Dated again once the edge's time is known, and after whatever was waiting.
@@ -156,9 +120,4 @@ function fitting(pushes: Pushed[]): number {
 
 function isFull(result: Results[number]): boolean {
   return result.status === 'rejected' && hasCode(result.reason, 'queue_full')
-}
-
-function settledValue<T>(result: PromiseSettledResult<T>): T {
-  if (result.status === 'rejected') throw result.reason
-  return result.value
 }
