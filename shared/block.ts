@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import { derivedId } from './hash.ts'
 import { Account } from './names.ts'
-import { Hex256, Id, matching, upTo } from './schema.ts'
+import { Hex256, Id, matching, Time, upTo } from './schema.ts'
 
 /** Names a block by the hash of its bytes. The size lets both sides bound a read beforehand. */
 export const BlockPointer = v.object({ handle: Hex256, size: upTo('blockBytes') })
@@ -24,6 +24,8 @@ export const Hold = v.object({
   ),
   /** The holder's grant that a guest took it under. */
   grant: v.optional(Id),
+  /** From then on it counts as released, except that it is charged for until it is collected. */
+  expires: v.optional(Time),
   reference: Id,
 })
 export type Hold = v.InferOutput<typeof Hold>

@@ -87,6 +87,19 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Ringpos
   return error instanceof RingpostError && codes.includes(error.code)
 }
 
+/** A fault in the data that was being read, which reading it again would not mend. */
+export function isUnreadable(error: unknown): error is RingpostError {
+  return hasCode(
+    error,
+    'undecryptable',
+    'malformed',
+    'bad_signature',
+    'limit_exceeded',
+    'missing_block',
+    'damaged_block',
+  )
+}
+
 export function isTransient(error: unknown): error is RingpostError {
   return error instanceof RingpostError && error.transient
 }

@@ -87,11 +87,12 @@ describe('pushing and popping', () => {
     expect(ring.network.requestsTo('queues/push').at(-1).pushes[0].batch.length).toBeLessThan(4096)
     await (await queue.pop())[0].release()
     expect(await queue.pop()).toEqual([])
-    expect(ring.network.requestsTo('blocks/release')).toHaveLength(before)
+    // The dead letter has taken a hold of its own.
+    expect(ring.network.requestsTo('blocks/release')).toHaveLength(before + 1)
     const [dead] = await queue.deadLetters.pop()
     expect(Buffer.compare(dead.value, value)).toBe(0)
     await dead.ack()
-    expect(ring.network.requestsTo('blocks/release')).toHaveLength(before + 1)
+    expect(ring.network.requestsTo('blocks/release')).toHaveLength(before + 2)
   })
 
   test('each request gets its own reply, though the asker may only push', async () => {

@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto'
 import { afterAll, describe, expect, test } from 'vitest'
 import { newId } from '#sdk'
+import { DAY } from '#shared/limits'
 import { startAgingRing, usageOf } from '../support/aging-ring.ts'
 import { blankCopyOf } from '../support/devices.ts'
 import { list } from '../support/faulty-traffic.ts'
 import { digest, mailUser, messageWith, note, received, withoutTrace } from '../support/mail.ts'
+import { eventually } from '../support/queues.ts'
 
 const ring = await startAgingRing()
 afterAll(() => ring.stop())
@@ -148,6 +150,56 @@ test('deleting a queue releases its large values, leased and delayed ones too', 
   expect((await liveHolds()).length).toBe(before.length + 2)
   await alice.ringpost.queues.delete('jobs')
   expect(await liveHolds()).toEqual(before)
+})
+
+describe("a queue's large value", () => {
+  const value = new Uint8Array(randomBytes(200_000))
+  const create = (name, options = {}) => alice.ringpost.queues.create(name, options)
+  /** A client with nothing in its cache, so that only the ring can supply the value. */
+  const fresh = async (name) =>
+    (await alice.open({ storage: await blankCopyOf(alice.storage) })).queues.open(name)
+
+  test('stays with its dead letter, though the original is acknowledged late and expires', async () => {
+    const queue = await create('late', { maxAttempts: 1 })
+    const before = await liveHolds()
+    await queue.push(value, { expiresIn: 600_000 })
+    const [late] = await queue.pop({ lease: 1 })
+    const other = await fresh('late')
+    await eventually(async () => {
+      await other.pop()
+      expect((await other.deadLetters.inspect()).depth).toBe(1)
+    })
+    expect(await liveHolds()).toHaveLength(before.length + 1)
+    await late.ack()
+    await ring.sweepIn(8)
+    const [dead] = await (await fresh('late')).deadLetters.pop()
+    expect(digest(dead.value)).toBe(digest(value))
+    await dead.ack()
+    expect(await liveHolds()).toEqual(before)
+  })
+
+  test('goes a grace period after it expires, with nobody there to release it', async () => {
+    const queue = await create('expiring')
+    const [before, used] = [await liveHolds(), await usageOf(alice.ringpost)]
+    await queue.push(value, { expiresIn: 2 * DAY })
+    const [hold] = (await liveHolds()).filter((it) => !before.includes(it))
+    const references = [{ chunks: [{ handle: hold.split('/')[1] }] }]
+    await ring.sweepIn(8.9)
+    expect(await ring.keptOf(references)).toHaveLength(1)
+    await ring.sweepIn(9.1)
+    expect(await ring.keptOf(references)).toEqual([])
+    expect([await liveHolds(), await usageOf(alice.ringpost)]).toEqual([before, used])
+  })
+
+  test('is not kept if its push is refused', async () => {
+    const queue = await create('refusing', { maxDepth: 1 })
+    const before = await liveHolds()
+    const results = await Promise.allSettled([queue.push(value), queue.push(value)])
+    expect(results.map((it) => it.value ?? it.reason.code)).toEqual(['stored', 'queue_full'])
+    expect(await liveHolds()).toHaveLength(before.length + 1)
+    await (await queue.pop())[0].ack()
+    expect(await liveHolds()).toEqual(before)
+  })
 })
 
 test('superseded chunks and snapshots go, and a new device still reads everything', async () => {

@@ -1,7 +1,14 @@
 /** What a node has to do later, in indexes by time, so that finding it reads nothing else. */
 import { readBatchId } from '#shared/batch'
 import { DAY, limits } from '#shared/limits'
-import { batchIdOf, blockPlace, keyOf, type Place, type State } from '../protocol/item.ts'
+import {
+  batchIdOf,
+  blockPlace,
+  holdExpiry,
+  keyOf,
+  type Place,
+  type State,
+} from '../protocol/item.ts'
 import type { Chore, Due, Inputs } from '../protocol/operations.ts'
 import type { Item } from './items.ts'
 import type { Sql } from './sql.ts'
@@ -47,7 +54,10 @@ export class Chores {
   /** When an item that is taking on `state` may be collected, if ever. */
   collectAt(id: string, held: Item | null, state: State): number | null {
     const before = held?.row.collect_at ?? null
-    if (state.kind === 'hold') return state.released ? this.#now + limits.graceMs : null
+    if (state.kind === 'hold') {
+      const ended = state.released ? this.#now : holdExpiry(id)
+      return ended === null ? null : ended + limits.graceMs
+    }
     if (state.kind !== 'batch') return before
     if (state.header) return state.header.expires && state.header.expires + limits.clockSkewMs
     // A tombstone outlives any repeat of its push, and by a day any copy that is under way.

@@ -84,11 +84,12 @@ export class Items {
   /** Like `list`, but only batches with entries to deliver, however many tombstones lie between. */
   *waiting(range: string, prefix: string, after: string): Generator<Item> {
     const clause = `INDEXED BY waiting_batches
-      WHERE range = ? AND id > ? AND id < ? AND waiting > 0 ORDER BY id LIMIT ?`
+      WHERE range = ? AND id > ? AND id < ? AND waiting > 0 ORDER BY id`
     let last = after > prefix ? after : prefix
     // Most callers stop early, and every row read is billed.
     for (let limit = 4; ; limit = Math.min(4 * limit, 256)) {
-      const page = this.#select(clause, range, last, prefix + LAST, limit)
+      // SQLite compiles a statement again each time that a limit is bound to it.
+      const page = this.#select(`${clause} LIMIT ${limit}`, range, last, prefix + LAST)
       yield* page
       if (page.length < limit) return
       last = (page.at(-1) as Item).id

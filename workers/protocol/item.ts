@@ -53,9 +53,16 @@ export function blockPlace(handle: string): Place {
 }
 
 export function holdPlace(handle: string, hold: Hold): Place {
-  const { holder, reference, recipient = '', space = '', grant = '' } = hold
+  const { holder, reference, recipient = '', space = '', grant = '', expires } = hold
   const parts = [handle, holder, reference, recipient, space.split('/')[2] ?? '', grant]
+  if (expires !== undefined) parts.push(String(expires))
   return { range: rangeOf(handle), id: `hold/${parts.join('/')}` }
+}
+
+/** When a hold ends by itself, if it does. Being part of the id, this can never be changed. */
+export function holdExpiry(id: string): number | null {
+  const expires = Number.parseInt(id.split('/')[7] ?? '', 10)
+  return Number.isSafeInteger(expires) ? expires : null
 }
 
 /** The account, and perhaps the space and the grant, whose usage an item counts towards. */

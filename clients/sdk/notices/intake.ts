@@ -2,7 +2,7 @@
 
 import type { Batch } from '#shared/batch'
 import { inGroups, unique, zip } from '#shared/collections'
-import { hasCode, type RingpostError } from '#shared/errors'
+import { hasCode, isUnreadable, type RingpostError } from '#shared/errors'
 import { nameOf } from '#shared/names'
 import { type Pin, pinOf } from '../contacts/contact-log.ts'
 import { contactsOf, meet } from '../contacts/contacts.ts'
@@ -17,16 +17,6 @@ import { cautionsAbout } from './cautions.ts'
 import { type Notice, openNotice } from './format.ts'
 
 const CHUNKS_PER_COPY = 8
-
-/** Faults that lie in the notice itself, and that trying again at once would not mend. */
-const BAD_NOTICE = [
-  'undecryptable',
-  'malformed',
-  'bad_signature',
-  'limit_exceeded',
-  'missing_block',
-  'damaged_block',
-] as const
 
 /** Faults that a newer release, a mended ring or more room would not have. */
 export const NOT_THE_NOTICE = [
@@ -128,7 +118,7 @@ async function takeFrom<State, Record>(
       const notice = { ...signed, references, cautions }
       opened.push({ batch, notice, record: into.check(record(notice)), pin: pinOf(author) })
     } catch (error) {
-      if (!hasCode(error, ...BAD_NOTICE, ...NOT_THE_NOTICE)) throw error
+      if (!isUnreadable(error) && !hasCode(error, ...NOT_THE_NOTICE)) throw error
       if (!isBlocked) faults.set(batch, error)
     }
   }
@@ -180,7 +170,7 @@ async function copyHome<Record>(
   }
   for (const { batch, notice } of notices) {
     await blocks.put(deposits(notice)).catch((error: unknown) => {
-      if (!hasCode(error, ...BAD_NOTICE, 'quota_exceeded')) throw error
+      if (!isUnreadable(error) && !hasCode(error, 'quota_exceeded')) throw error
       faults.set(batch, error)
     })
   }
@@ -200,7 +190,7 @@ async function hold<Record>(
     return notices
   } catch (error) {
     const [first] = notices
-    if (!first || !hasCode(error, ...BAD_NOTICE)) throw error
+    if (!first || !isUnreadable(error)) throw error
     if (notices.length === 1) {
       faults.set(first.batch, error)
       return []

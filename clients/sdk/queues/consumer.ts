@@ -1,19 +1,17 @@
 import { DEAD_TAG, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import { randomId } from '#shared/bytes'
-import { encode } from '#shared/cbor'
 import { hasCode, RingpostError } from '#shared/errors'
 import type { Locator } from '#shared/head'
-import { nameOf } from '#shared/names'
 import { Turns } from '#shared/turns'
 import type { Session } from '../session.ts'
 import type { ShareName } from '../shares/shares.ts'
-import type { Store } from '../store/store.ts'
+import { bury } from './dead-letters.ts'
 import { lineOf } from './drafts.ts'
 import type { Entry, Line } from './entries.ts'
 import { Leases, type Ticket } from './leases.ts'
 import { type QueueEntry, QueueMessage } from './message.ts'
 import type { Producer } from './producer.ts'
-import { type Delivered, Reader } from './reader.ts'
+import { type Delivered, Reader, type Slot } from './reader.ts'
 
 /** A reply that nobody collects is dropped after this long. */
 const REPLY_LIFE_MS = 60 * 60 * 1000
@@ -34,7 +32,6 @@ export interface Popped {
 
 export interface ConsumerParts {
   session: Session
-  store: Store
   name: ShareName
   producer: Producer
 }
@@ -52,7 +49,7 @@ export class Consumer {
     this.#parts = parts
     this.#tag = tag
     this.leases = new Leases(parts.session, this.#id)
-    this.#reader = new Reader(parts.session, parts.store)
+    this.#reader = new Reader(parts.session)
   }
 
   /** Never waits for a push. Entries that can't be delivered go to the dead letters on the way. */
@@ -67,12 +64,12 @@ export class Consumer {
 
   /** Looks past the batches that can't be read, as a pop would. */
   peek(count: number): Promise<QueueEntry[]> {
-    const { session, store } = this.#parts
+    const { session } = this.#parts
     return this.onLine(async (line) => {
       const { queue, tag } = line
       for (let after: string | undefined; ; ) {
         const answer = await session.connection.call('queues/peek', { queue, tag, count, after })
-        const delivered = await new Reader(session, store).read(line, answer)
+        const { delivered } = await new Reader(session).read(line, answer)
         const shown = delivered.flatMap(({ read }) =>
           read instanceof RingpostError ? [] : read.shown,
         )
@@ -118,19 +115,23 @@ export class Consumer {
     if (!answer.lease) return { taken: [], queue, dueIn }
 
     const lease = this.leases.open(answer.lease.id, line)
-    const delivered = await this.#reader.read(line, answer).catch(async (error: unknown) => {
-      const terms = { consumer: this.#id, lease: lease.id, revision: 1, ms: 0, unseen: true }
-      await connection
-        .call('queues/revise', { queue, tag, ...terms, picks: answer.picks })
-        .catch(() => undefined)
-      throw error
-    })
-    const items = delivered.map((it) => {
-      const ticket = { lease, batchId: it.batch.id, index: it.index, attempt: it.attempt, expires }
+    const { delivered, unread } = await this.#reader
+      .read(line, answer)
+      .catch(async (error: unknown) => {
+        const terms = { consumer: this.#id, lease: lease.id, revision: 1, ms: 0, unseen: true }
+        await connection
+          .call('queues/revise', { queue, tag, ...terms, picks: answer.picks })
+          .catch(() => undefined)
+        throw error
+      })
+    const ticketFor = ({ batch, index, attempt }: Slot): Ticket => {
+      const ticket = { lease, batchId: batch.id, index, attempt, expires }
       lease.open.add(ticket)
-      return { ...it, ticket }
-    })
+      return ticket
+    }
+    const items = delivered.map((it) => ({ ...it, ticket: ticketFor(it) }))
     try {
+      await this.giveBack(unread.map(ticketFor))
       const taken = await this.#sort(line, items)
       return taken.length === 0 && items.length > 0 ? null : { taken, queue, dueIn }
     } catch (error) {
@@ -147,12 +148,13 @@ export class Consumer {
       ({ read, attempt }) => read instanceof RingpostError || attempt > most,
     )
     await Promise.all(
-      dead.map(async (item, at) => {
+      dead.map((item, at) => {
         const before = dead[at - 1]
         const repeat = before?.batch === item.batch && before.read instanceof RingpostError
+        const acknowledge = (): Promise<void> => this.leases.acknowledge(item.ticket)
         // Whoever reads replies may have no right to the dead letters.
-        if (!isReply) await this.#bury(item, most, !repeat)
-        await this.leases.acknowledge(item.ticket)
+        if (isReply) return acknowledge()
+        return bury(item, { ...this.#parts, maxAttempts: most, withBatch: !repeat, acknowledge })
       }),
     )
 
@@ -171,12 +173,12 @@ export class Consumer {
   }
 
   #taken({ entry, shown }: Exclude<Delivered['read'], RingpostError>, ticket: Ticket): Taken {
-    const { store, producer } = this.#parts
+    const { session, producer } = this.#parts
     const message = new QueueMessage(shown, {
       ticket,
       entry,
       leases: this.leases,
-      store,
+      session,
       reply: (replyTo, value) =>
         producer.push({
           entry: { value, replyTo },
@@ -186,26 +188,5 @@ export class Consumer {
         }),
     })
     return { message, ticket, entry }
-  }
-
-  /** Resolves once the dead letter is safe, in the ring or the outbox. */
-  async #bury(
-    { batch, index, attempt, read }: Delivered,
-    most: number,
-    withBatch: boolean,
-  ): Promise<void> {
-    const unreadable = read instanceof RingpostError
-    const reason = unreadable
-      ? `Entry ${index} of its batch can't be read: ${read.message}`
-      : `It was not acknowledged in ${most} attempts`
-    const dead = {
-      reason: reason.slice(0, 400),
-      attempts: attempt - 1,
-      sender: nameOf(batch.by.account ?? ''),
-    }
-    const entry: Entry = unreadable
-      ? { value: encode(withBatch ? batch.signed : null), dead }
-      : { ...read.entry, dead }
-    await this.#parts.producer.push({ entry, tag: DEAD_TAG, delay: 0, expiresIn: null })
   }
 }

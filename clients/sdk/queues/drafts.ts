@@ -1,7 +1,6 @@
 /** Entries on their way into a queue: grouped into batches, sealed, and sent. */
 import * as v from 'valibot'
 import { Tag } from '#shared/batch'
-import { BEARER } from '#shared/block'
 import { randomId } from '#shared/bytes'
 import { inGroups, zip } from '#shared/collections'
 import type { RingpostError } from '#shared/errors'
@@ -10,13 +9,10 @@ import { limits } from '#shared/limits'
 import { Bytes, Count, Id, Time } from '#shared/schema'
 import type { Session } from '../session.ts'
 import type { ShareName } from '../shares/shares.ts'
-import type { Deposit } from '../store/blocks.ts'
-import { encryptData } from '../store/store.ts'
 import { refusalError } from '../transport.ts'
 import { Entry, type Line, sealBatch } from './entries.ts'
+import { INLINE_BYTES, isLarge, storeValue } from './large-values.ts'
 
-/** A larger value goes through the store, so that it is fetched only by whoever pops it. */
-const INLINE_BYTES = 128 * 1024
 const BYTES_PER_BATCH = limits.batchBytes / 2
 
 export interface Pushed {
@@ -81,8 +77,8 @@ export function sameOptions(a: Pushed, b: Pushed): boolean {
 }
 
 export function weightOf({ entry: { value, dead } }: Pushed): number {
-  const inline = value instanceof Uint8Array && value.length <= INLINE_BYTES
-  const stored = value instanceof Uint8Array ? value.length : value.reference.size
+  const inline = !isLarge(value) && value.length <= INLINE_BYTES
+  const stored = isLarge(value) ? value.reference.size : value.length
   // A reference takes about 128 bytes for each block.
   return 128 + (dead ? 2048 : 0) + (inline ? value.length : 512 + stored / 8192)
 }
@@ -99,7 +95,10 @@ export async function sealDrafts(
 ): Promise<void> {
   for (const draft of drafts.filter(({ sealed }) => !sealed)) {
     const line = await lineOf(session, name, draft.tag)
-    for (const entry of draft.entries) await storeIfLarge(session, entry)
+    for (const entry of draft.entries) {
+      if (isLarge(entry.value) || entry.value.length <= INLINE_BYTES) continue
+      entry.value = await storeValue(session, entry.value, draft.terms.expires)
+    }
     draft.sealed = {
       queue: line.queue,
       batch: await sealBatch(session, line, draft.terms, draft.entries),
@@ -115,18 +114,4 @@ export async function sendDrafts(
   const pushes = drafts.flatMap(({ sealed }) => sealed ?? [])
   const { refusals } = await connection.call('queues/push', { pushes })
   return zip(drafts, refusals).map(([, refusal]) => refusal && refusalError(refusal))
-}
-
-/** The reference inside the entry is what lets its consumer release the blocks. */
-async function storeIfLarge({ self, blocks }: Session, entry: Entry): Promise<void> {
-  if (!(entry.value instanceof Uint8Array) || entry.value.length <= INLINE_BYTES) return
-  const [holder, hold] = [self.account, randomId()]
-  const grant = self.grant?.id
-  const { reference, blocks: chunks } = encryptData(self, entry.value, true)
-  async function* deposits(): AsyncGenerator<Deposit> {
-    for await (const chunk of chunks)
-      yield { ...chunk, holds: [{ holder, recipient: BEARER, grant, reference: hold }] }
-  }
-  await blocks.put(deposits())
-  entry.value = { reference, hold, holder, grant }
 }

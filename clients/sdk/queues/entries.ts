@@ -10,7 +10,7 @@ import type { Scope, Signed } from '#shared/signature'
 import { lock, unlock } from '../crypto/locked.ts'
 import type { Session } from '../session.ts'
 import type { Share } from '../shares/share.ts'
-import { Reference } from '../store/chunks.ts'
+import { LargeValue } from './large-values.ts'
 
 /** Why an entry was given up on. */
 export const DeadLetter = v.object({
@@ -23,10 +23,7 @@ export type DeadLetter = v.InferOutput<typeof DeadLetter>
 
 export const Entry = v.object({
   /** The value in CBOR, or where that is stored if it is large. */
-  value: v.union([
-    Bytes,
-    v.object({ reference: Reference, hold: Id, holder: v.string(), grant: v.optional(Id) }),
-  ]),
+  value: v.union([Bytes, LargeValue]),
   /** On a request: where its reply goes. On a reply: which request it answers. */
   replyTo: v.optional(v.object({ tag: Tag, id: Id })),
   dead: v.optional(DeadLetter),

@@ -143,11 +143,12 @@ export class Leases {
 }
 
 function picksOf(tickets: Ticket[]): Pick[] {
-  return [...groupBy(tickets, ({ batchId, attempt }) => `${batchId} ${attempt}`).values()].map(
-    (own) => {
-      const { batchId, attempt } = own[0] as Ticket
-      return { batchId, attempt, entries: toEntries(maskOf(own.map(({ index }) => index))) }
-    },
+  return [...groupBy(tickets, ({ batchId }) => batchId)].flatMap(([batchId, inBatch]) =>
+    [...groupBy(inBatch, ({ attempt }) => attempt)].map(([attempt, own]) => ({
+      batchId,
+      attempt,
+      entries: toEntries(maskOf(own.map(({ index }) => index))),
+    })),
   )
 }
 

@@ -1,12 +1,12 @@
 import * as v from 'valibot'
-import { BEARER } from '#shared/block'
 import { decode, encode } from '#shared/cbor'
 import { messageOf, RingpostError } from '#shared/errors'
 import { checkLimit } from '#shared/limits'
 import { Count, parse } from '#shared/schema'
 import type { Sender } from '../sender.ts'
-import type { Store } from '../store/store.ts'
+import type { Session } from '../session.ts'
 import type { DeadLetter, Entry } from './entries.ts'
+import { isLarge, releaseValues } from './large-values.ts'
 import type { Leases, Ticket } from './leases.ts'
 
 /** An entry of a queue, decrypted and verified. */
@@ -23,7 +23,7 @@ export interface MessageParts {
   ticket: Ticket
   entry: Entry
   leases: Leases
-  store: Store
+  session: Session
   reply(to: NonNullable<Entry['replyTo']>, value: Uint8Array): Promise<unknown>
 }
 
@@ -64,12 +64,10 @@ export class QueueMessage<T = unknown> implements QueueEntry<T> {
 
   /** Removes it for good. Concurrent acknowledgements share a request. */
   ack(): Promise<void> {
-    const { leases, ticket, entry, store } = this.#parts
+    const { leases, ticket, entry, session } = this.#parts
     return this.#settle(async () => {
       await leases.acknowledge(ticket)
-      if (entry.value instanceof Uint8Array) return
-      const { reference, ...hold } = entry.value
-      await store.release([{ references: [reference], ...hold, recipient: BEARER }])
+      if (isLarge(entry.value)) await releaseValues(session, [entry.value])
     })
   }
 

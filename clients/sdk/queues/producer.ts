@@ -16,6 +16,7 @@ import {
   sendDrafts,
   weightOf,
 } from './drafts.ts'
+import { isLarge, releaseValues } from './large-values.ts'
 
 type Results = PromiseSettledResult<WriteResult>[]
 
@@ -33,7 +34,7 @@ export class Producer {
   readonly #name: ShareName
   readonly #backlog: Backlog
   readonly #drafter = new Drafter()
-  readonly #rounds = new Coalescer<Pushed, WriteResult>((pushes) => this.#round(pushes), fitting)
+  readonly #rounds = new Coalescer<Pushed, WriteResult>((pushes) => this.#settle(pushes), fitting)
   /** An earlier process may have left pushes in the outbox. */
   #mayHaveBacklog = true
 
@@ -45,6 +46,20 @@ export class Producer {
 
   push(push: Pushed): Promise<WriteResult> {
     return this.#rounds.add(push)
+  }
+
+  /** What was stored for a push that is then refused would be held for ever. */
+  async #settle(pushes: Pushed[]): Promise<Results> {
+    const given = pushes.map(({ entry }) => entry.value)
+    const results = await this.#round(pushes).catch((error: unknown) =>
+      pushes.map(() => rejected(error)),
+    )
+    const orphans = pushes
+      .map(({ entry }) => entry.value)
+      .filter((value, at) => value !== given[at] && results[at]?.status === 'rejected')
+    // The refusal is what the caller needs to hear of.
+    await releaseValues(this.#session, orphans.filter(isLarge)).catch(() => undefined)
+    return results
   }
 
   #draft(pushes: Pushed[]): Draft[] {

@@ -51,7 +51,6 @@ export class Queues extends ShareCollection {
       this.#open.get(name.text) ??
       new Queue({
         session,
-        store: session.store,
         name,
         producer: new Producer(session, name, this.#backlog),
       })

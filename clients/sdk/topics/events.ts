@@ -56,7 +56,7 @@ export async function publishEvent(
   const key = await access.currentKey()
   const { signer, by } = connection.voice
   const id = randomId()
-  const locked = await lock(key, contentScope(scope, { id, by }), content)
+  const locked = lock(key, contentScope(scope, { id, by }), content)
   const event = await signer.signBody(scope, {
     id,
     time: connection.now(),

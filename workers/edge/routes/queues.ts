@@ -18,7 +18,7 @@ import {
   withdrawPicks,
 } from '../../quorum/queues.ts'
 import type { View } from '../../quorum/view.ts'
-import { reconcileSlice } from '../../upkeep/reconcile.ts'
+import { reconcileSlice, type Slice } from '../../upkeep/reconcile.ts'
 import type { Call, HandlersUnder } from '../handler.ts'
 import { laneOf, openQueue } from '../queue-access.ts'
 import { deletedShare } from '../share-access.ts'
@@ -61,7 +61,7 @@ export const queueHandlers: HandlersUnder<'queues'> = {
 
   async 'queues/inspect'({ queue, tag }, call) {
     const { lane } = await openQueue(queue, tag, 'watch', call)
-    const name = headPlace(addressOf(call.authority, readShareLabel(queue)?.share ?? queue))
+    const name = namePlace(queue, call)
     return call.ring.run(async (view) => {
       const [{ entries: depth }, replicas, nameReplicas] = await Promise.all([
         queueDepth(view, { ...lane, upTo: COUNT_UP_TO }),
@@ -74,13 +74,15 @@ export const queueHandlers: HandlersUnder<'queues'> = {
 
   async 'queues/fix'({ queue, after }, call) {
     const { lane } = await openQueue(queue, '', 'watch', call)
-    const prefix = prefixOf(lane)
-    const from = { open: [{ range: lane.range, after: after || prefix }], last: '' }
-    const { cursor, copied } = await call.ring.run((view) =>
-      reconcileSlice(view, [], from, 'repair'),
-    )
+    const mend = (range: string, from: string): Promise<Slice> => {
+      const cursor = { open: [{ range, after: from }], last: '' }
+      return call.ring.run((view) => reconcileSlice(view, [], cursor, 'repair'))
+    }
+    const [name, prefix] = [namePlace(queue, call), prefixOf(lane)]
+    const ofName = after ? 0 : (await mend(name.range, name.id.slice(0, -1))).copied
+    const { cursor, copied } = await mend(lane.range, after || prefix)
     const next = cursor?.open[0]?.after
-    return { copied, next: next?.startsWith(prefix) ? next : null }
+    return { copied: ofName + copied, next: next?.startsWith(prefix) ? next : null }
   },
 
   async 'queues/remains'({ queue, after }, call) {
@@ -117,6 +119,11 @@ async function deletedLane(queue: Locator, call: Call): Promise<Lane> {
   const policy = await deletedShare(queue, call)
   if (policy) return laneOf(call.authority, queue, '', policy.queue)
   throw new RingpostError('no_such_queue', 'Only a queue that has just been deleted can be purged')
+}
+
+/** The head that binds a queue's name to its settings and nodes. */
+function namePlace(queue: Locator, { authority }: Call): Place {
+  return headPlace(addressOf(authority, readShareLabel(queue)?.share ?? queue))
 }
 
 /** What the ids of a queue's batches start with, whatever their tag. */
