@@ -45,8 +45,8 @@ export const RingStatus = v.object({
   underReplicated: Count,
   /** The most bytes that one node can hold. */
   nodeCapacity: Count,
-  /** Which nodes are nearly full, and then in a second sentence what to do. */
-  storageWarning: v.nullable(v.string()),
+  /** Which nodes are nearly full, and what to do about it. */
+  storageWarning: v.nullable(v.object({ problem: v.string(), remedy: v.string() })),
 })
 export type RingStatus = v.InferOutput<typeof RingStatus>
 

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { limits } from '#sdk'
-import { BYTES_PER_UPLOAD, REQUESTS_AT_ONCE } from '../../clients/sdk/store/blocks.ts'
+import { BYTES_PER_REQUEST, REQUESTS_AT_ONCE } from '../../clients/sdk/store/blocks.ts'
 import { startRing, type TestRing } from '../support/ring.ts'
 import { startBareRing } from './bare-ring.ts'
 import { atLeast, atMost, type Figures, inParallel, interleave, median, timed } from './harness.ts'
@@ -40,8 +40,8 @@ async function rates(ring: TestRing): Promise<Record<'bare' | 'ours', number[]>>
   const { ringpost } = await ring.user('alice')
   const bare = await startBareRing()
   const storeBare = (file: Uint8Array): Promise<void> =>
-    inParallel(Math.ceil(file.length / BYTES_PER_UPLOAD), REQUESTS_AT_ONCE, (index) => {
-      const part = file.subarray(index * BYTES_PER_UPLOAD, (index + 1) * BYTES_PER_UPLOAD)
+    inParallel(Math.ceil(file.length / BYTES_PER_REQUEST), REQUESTS_AT_ONCE, (index) => {
+      const part = file.subarray(index * BYTES_PER_REQUEST, (index + 1) * BYTES_PER_REQUEST)
       return bare.write(part, Math.ceil(part.length / limits.blockBytes))
     })
   // A new file each time, or the ring would find that it has the blocks already.

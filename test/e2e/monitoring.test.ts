@@ -86,7 +86,10 @@ test('a node that is nearly full shows in the status, the metrics and the log', 
   await alice.ringpost.store.put(new Uint8Array(randomBytes(2_800_000)))
   await expect
     .poll(async () => (await ring.admin.ring.status()).storageWarning)
-    .toMatch(/node-1 is \d+% full.*ring add/)
+    .toEqual({
+      problem: expect.stringMatching(/node-1 is \d+% full/),
+      remedy: expect.stringContaining('ring add'),
+    })
   expect(await metrics(await monitor.newMetricsToken())).toMatchObject({
     'ringpost_node_nearly_full{node="node-1"}': 1,
     ringpost_node_capacity_bytes: 4e6,

@@ -89,6 +89,21 @@ test('more pieces than one request can carry are stored and read', async () => {
   expect((await store.getAll(references)).map((it) => Buffer.from(it).toString())).toEqual(pieces)
 })
 
+test("a large read is spread over requests that leave the edge's memory room", async () => {
+  const { reference } = await alice.ringpost.store.put(randomBytes(5 * limits.blockBytes))
+  const sizes = []
+  const reader = await bob.open({
+    async fetch(url, init) {
+      const answer = await fetch(url, init)
+      if (url.endsWith('blocks/get')) sizes.push((await answer.clone().arrayBuffer()).byteLength)
+      return answer
+    },
+  })
+  expect(await reader.store.get(reference)).toHaveLength(reference.size)
+  expect(sizes).toHaveLength(2)
+  expect(Math.max(...sizes)).toBeLessThan(4.01 * limits.blockBytes)
+})
+
 test('data that the ring never had can be neither read nor held', async () => {
   const { store } = alice.ringpost
   const { reference } = await store.put(randomBytes(10))

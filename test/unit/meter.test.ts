@@ -78,8 +78,11 @@ test('the warning comes at 70% of what the plan lets a node hold', () => {
     { name: 'node-2', bytes: null },
   ]
   expect(storageWarning(nodes(6.9e9), paid)).toBeNull()
-  expect(storageWarning(nodes(7e9), paid)).toMatch(/^node-1 is 70% full\. Run `ringpost ring add`/)
+  expect(storageWarning(nodes(7e9), paid)).toEqual({
+    problem: 'node-1 is 70% full',
+    remedy: expect.stringMatching(/^Run `ringpost ring add`/),
+  })
   const most = Array(limits.nodes).fill({ name: 'node-1', bytes: 7e9 })
-  expect(storageWarning(most, paid)).toContain('The ring can have no more nodes')
-  expect(storageWarning(nodes(7e8), free)).toContain('--plan paid')
+  expect(storageWarning(most, paid).remedy).toContain('The ring can have no more nodes')
+  expect(storageWarning(nodes(7e8), free).remedy).toContain('--plan paid')
 })

@@ -1,5 +1,5 @@
 /** How much a node can hold, and the warning that comes well before it does. */
-import type { NodeStatus } from '#shared/api/ring'
+import type { NodeStatus, RingStatus } from '#shared/api/ring'
 import { storageLimits } from '#shared/cost'
 import { limits } from '#shared/limits'
 import type { Monitoring } from './settings.ts'
@@ -21,13 +21,13 @@ export function isNearlyFull({ bytes }: Pick<NodeStatus, 'bytes'>, capacity: num
 export function storageWarning(
   nodes: Pick<NodeStatus, 'name' | 'bytes'>[],
   monitoring: Monitoring,
-): string | null {
+): RingStatus['storageWarning'] {
   const capacity = nodeCapacity(monitoring, nodes.length)
   const crowded = nodes
     .filter((node) => isNearlyFull(node, capacity))
     .map(({ name, bytes }) => `${name} is ${Math.floor(((bytes ?? 0) / capacity) * 100)}% full`)
   if (crowded.length === 0) return null
-  return `${crowded.join(', ')}. ${remedyFor(nodes.length, monitoring)}`
+  return { problem: crowded.join(', '), remedy: remedyFor(nodes.length, monitoring) }
 }
 
 function remedyFor(nodes: number, { PLAN }: Monitoring): string {

@@ -10,6 +10,7 @@ export async function logStorageWarning(services: Services, invocation: Invocati
     const census = await Census.take(view)
     return nodesOf(view.map).map(({ name }) => ({ name, bytes: census.bytesOf(name) }))
   })
-  const message = storageWarning(nodes, services.monitoring)
-  if (message) invocation.log('warn', 'storage', { message })
+  const warning = storageWarning(nodes, services.monitoring)
+  if (warning)
+    invocation.log('warn', 'storage', { message: `${warning.problem}. ${warning.remedy}` })
 }

@@ -21,9 +21,14 @@ export class RingMap extends createDurable() {
   }
 
   async replace(expected: number, map: StoredMap): Promise<Reply> {
-    if ((this.read().map?.epoch ?? 0) === expected) {
+    const before = this.read().map
+    if ((before?.epoch ?? 0) === expected) {
       this.map = map
-      await this.persist()
+      await this.persist().catch((error: unknown) => {
+        // Storage that is full fails without a reset, and nobody may act on a map that will be lost.
+        this.map = before ?? undefined
+        throw error
+      })
     }
     return this.read()
   }

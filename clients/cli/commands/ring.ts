@@ -59,7 +59,8 @@ async function run(
   const { ring } = await connectAdmin(command)
   const status = await work(ring, { onProgress: progressReporter() })
   printResult(command.opts<JsonOption>(), status, () => formatStatus(status))
-  if (status.storageWarning) warn(status.storageWarning)
+  const { storageWarning } = status
+  if (storageWarning) warn(`${storageWarning.problem}. ${storageWarning.remedy}`)
 }
 
 /** Prints a line whenever there is something new to say. */

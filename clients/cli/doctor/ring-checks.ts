@@ -49,10 +49,7 @@ export function checkUpkeep({ menders }: RingProgress): Finding {
 }
 
 export function checkStorage({ nodes, nodeCapacity, storageWarning }: RingStatus): Finding {
-  if (storageWarning) {
-    const [detail = '', ...remedy] = storageWarning.split('. ')
-    return warning(detail, remedy.join('. '))
-  }
+  if (storageWarning) return warning(storageWarning.problem, storageWarning.remedy)
   const sizes = nodes.map(({ bytes }) => bytes ?? 0)
   const fullest = `${formatBytes(Math.max(...sizes))} of ${formatBytes(nodeCapacity)}`
   return ok(`${formatBytes(sum(sizes))} in all. The fullest node has ${fullest}`)

@@ -7,8 +7,11 @@ import type { Connection } from '../connection.ts'
 import type { Generations } from '../rollback/generations.ts'
 import { collect, mapAhead } from '../waiting.ts'
 
-/** Small enough that encrypting, sending and storing overlap, and that memory stays flat. */
-export const BYTES_PER_UPLOAD = 4 * limits.blockBytes
+/**
+ * Small enough that encrypting, sending and storing overlap, and that memory stays flat. The edge has
+ * 128 MB for all the requests under way, and needs a few copies of each.
+ */
+export const BYTES_PER_REQUEST = 4 * limits.blockBytes
 export const REQUESTS_AT_ONCE = 3
 
 /** Holds to take on one block, and the block itself unless the ring has it. */
@@ -32,7 +35,7 @@ export class Blocks {
   async get(pointers: BlockPointer[], signal?: AbortSignal): Promise<Uint8Array[]> {
     const requests = inGroups(pointers, {
       count: limits.blocksPerRequest,
-      weight: limits.blockBytesPerRead,
+      weight: BYTES_PER_REQUEST,
       weigh: ({ size }) => size,
     })
     const replies = mapAhead(requests, REQUESTS_AT_ONCE, (group) => this.#fetch(group, signal))
@@ -91,7 +94,7 @@ async function* inRequests(
     const deposit = { ...whole, holds: whole.holds.slice(0, limits.holdsPerRequest) }
     const rest = whole.holds.slice(limits.holdsPerRequest)
     if (rest.length > 0) overflow.push({ handle: whole.handle, holds: rest })
-    const full = bytes >= BYTES_PER_UPLOAD || group.length === limits.blocksPerRequest
+    const full = bytes >= BYTES_PER_REQUEST || group.length === limits.blocksPerRequest
     if (full || holds + deposit.holds.length > limits.holdsPerRequest) {
       yield group
       group = []
