@@ -27,14 +27,14 @@ export const bundling = {
 }
 
 /** Returns the names of the packages that the bundles import. */
-export async function writeBundles(directory, entryPoints) {
+export async function writeBundles(directory, entryPoints, plugins = []) {
   const { metafile } = await build({
     absWorkingDir: root,
     entryPoints,
     outdir: directory,
-    chunkNames: 'chunks/[name]-[hash]',
     ...bundling,
     metafile: true,
+    plugins,
   })
   const imported = Object.values(metafile.outputs).flatMap(({ imports }) => imports)
   const external = imported.filter((it) => it.external)

@@ -63,7 +63,10 @@ async function expectToRunTheDemo(cli) {
 
 test.concurrent('a git URL gives the same files, and they run the demo', async (context) => {
   const project = await install(join(scratch, 'from-git'), `git+${pathToFileURL(repository)}`)
-  expect(await filesIn(join(project, 'node_modules/ringpost'))).toEqual(await filesIn(installed))
+  // A bundle's hash depends on where its libraries lay.
+  const namesIn = async (folder) =>
+    (await filesIn(folder)).map((path) => path.replace(/-[A-Z0-9]{8}\./, '.')).sort()
+  expect(await namesIn(join(project, 'node_modules/ringpost'))).toEqual(await namesIn(installed))
   await expectToRunTheDemo(await workspace(commandIn(project), context))
 })
 
@@ -117,7 +120,7 @@ test('it holds only what runs, deploys or explains it, and uses each dependency'
   const files = await filesIn(installed)
   const needed = [
     /^(bin\/ringpost\.js|package\.json|LICENSE|(README|CHANGELOG)\.md|docs\/.*)$/,
-    /^dist\/((chunks\/)?[^/]+\.js|web\/.*|types\/(.*\.d\.ts|package\.json))$/,
+    /^dist\/([^/]+\.c?js|web\/.*|types\/(.*\.d\.ts|package\.json))$/,
     // Wrangler bundles the Workers from their source.
     /^(workers|shared|clients\/(sdk|apps\/(mail|gateway)))\/.*\.ts$/,
     /(^|\/)(wrangler\.toml|tsconfig(\.base)?\.json)$/,

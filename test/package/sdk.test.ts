@@ -54,7 +54,7 @@ async function serveWorker(script) {
 }
 
 test('it holds only the SDK, and brings only cryptography, CBOR and schemas with it', async () => {
-  const isSdk = /^dist\/(sdk\.js|chunks\/.*\.js|types\/(clients\/sdk|shared)\/.*\.d\.ts)$/
+  const isSdk = /^dist\/([^/]+\.js|types\/(clients\/sdk|shared)\/.*\.d\.ts)$/
   expect((await filesIn(installed)).filter((path) => !isSdk.test(path))).toEqual([
     'LICENSE',
     'README.md',
