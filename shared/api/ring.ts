@@ -3,6 +3,7 @@ import { NodeName, Region, ReplicaCount } from '../ring-map.ts'
 import { Count, Hex256, limited, Time } from '../schema.ts'
 import { Empty, route } from './route.ts'
 
+/** A node's place in the ring, its health and its size. */
 export const NodeStatus = v.object({
   name: NodeName,
   /** Any text, since Cloudflare adds regions and a newer ring may be in one. */
@@ -17,9 +18,11 @@ export const NodeStatus = v.object({
 })
 export type NodeStatus = v.InferOutput<typeof NodeStatus>
 
+/** A node, and its part of the key space. */
 export const NodeShare = v.pick(NodeStatus, ['name', 'region', 'share'])
 export type NodeShare = v.InferOutput<typeof NodeShare>
 
+/** How far resizing and repair have come. */
 export const RingProgress = v.object({
   epoch: Count,
   time: Time,
@@ -38,6 +41,7 @@ export const RingProgress = v.object({
 })
 export type RingProgress = v.InferOutput<typeof RingProgress>
 
+/** The ring's nodes, and how well its data is replicated. */
 export const RingStatus = v.object({
   epoch: Count,
   k: ReplicaCount,

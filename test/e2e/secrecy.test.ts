@@ -42,7 +42,7 @@ test('the secrets in an invite, a link code and a grant are never sent', async (
   await Promise.all([linkDevice(link.code, device()), link.linked])
   await carol.topics.create('open')
   const grant = await carol.grants.issue({ prefix: 'open', operations: ['publish'] })
-  await acceptGrant(grant.code, guest.storage)
+  await acceptGrant(grant.code, { storage: guest.storage })
   await (await Ringpost.open(guest)).topics.open('open').publish('Hello')
 
   const { seed, secret, invite: signed } = parseCode('invite', InviteCode, invite)

@@ -13,6 +13,6 @@ export async function linkedTo(ringpost, options = {}) {
 export async function guestOf(ringpost, terms) {
   const storage = new MemoryStorage()
   const { id, code } = await ringpost.grants.issue(terms)
-  await acceptGrant(code, storage)
+  await acceptGrant(code, { storage })
   return { id, storage, ringpost: await Ringpost.open({ storage, retries: 0 }) }
 }

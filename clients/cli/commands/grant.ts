@@ -43,7 +43,7 @@ export function grantCommands(program: Command): void {
     .description('set up a new home as a guest')
     .argument('<code...>')
     .action((pieces: string[], _options, command: Command) =>
-      acceptGrant(pieces.join(''), storageOf(command)),
+      acceptGrant(pieces.join(''), { storage: storageOf(command) }),
     )
 }
 

@@ -77,7 +77,10 @@ export async function signGrant(
 }
 
 /** Sets a device up as a guest, with no network. A newer code may replace an older one. */
-export async function acceptGrant(typedCode: string, storage: Storage): Promise<void> {
+export async function acceptGrant(
+  typedCode: string,
+  { storage }: { storage: Storage },
+): Promise<void> {
   const { organisation, ...guest } = parseCode('guest', GuestCode, typedCode)
   const found = await findProfile(storage)
   if (found && (!found.guest || found.organisation.authority !== organisation.authority)) {

@@ -34,7 +34,9 @@ export async function fill({ open, home, url, peer }) {
   await fillSpaces(alice, bob)
 
   const terms = { prefix: 'orders', operations: ['push'], validFor: AGES }
-  await acceptGrant((await alice.grants.issue({ ...terms, title: 'Shop' })).code, home('guest'))
+  await acceptGrant((await alice.grants.issue({ ...terms, title: 'Shop' })).code, {
+    storage: home('guest'),
+  })
   await alice.grants.revoke((await alice.grants.issue({ ...terms, title: 'Old shop' })).id)
   const invite = await admin.invite('carol', { validFor: AGES })
   await leaveUnfinished(bob, await open('bob', { offline: true }))
