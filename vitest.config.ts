@@ -1,3 +1,3 @@
 import { suite } from './test/support/suite.ts'
 
-export default suite('test/{unit,sim,e2e}')
+export default suite(['test/{unit,sim,e2e}/**/*.test.ts'])

@@ -5,6 +5,9 @@ import { atEveryStep } from '../support/crash.ts'
 import { blankCopyOf } from '../support/devices.ts'
 import { mailUser, note, received, withoutTrace } from '../support/mail.ts'
 import { startRing } from '../support/ring.ts'
+import { sized } from '../support/size.ts'
+
+const STRIDE = sized(5, 1)
 
 const ring = await startRing()
 const alice = await mailUser(ring, 'alice')
@@ -45,9 +48,9 @@ test('a send that dies at any step never began, or is finished exactly once', as
       expect(withoutTrace(await bob.mail.inbox.read(uid))).toEqual(note(subject))
       finished++
     }
-  })
-  expect(deaths).toBeGreaterThan(12)
-  expect(finished).toBeGreaterThan(8)
+  }, STRIDE)
+  expect(deaths * STRIDE).toBeGreaterThan(12)
+  expect(finished * STRIDE).toBeGreaterThan(8)
 })
 
 test.each([
@@ -68,13 +71,14 @@ test.each([
     expect(there).toEqual(here)
     expect(here.slice(0, early.length)).toEqual(early)
     expect(await bob.ringpost.inbox.isEmpty('mail')).toBe(true)
-  })
-  expect(deaths).toBeGreaterThan(least)
+  }, STRIDE)
+  expect(deaths * STRIDE).toBeGreaterThan(least)
 })
 
 test('a move that dies at any step loses nothing, and repeating it gives the same UID', async () => {
   const open = (mail) => Promise.all(['Drafts', 'Archive'].map((it) => mail.folders.open(it)))
   const [drafts, archive] = await open(bob.mail)
+  let moves = 0
   const deaths = await atEveryStep(async (step, attempt) => {
     const subject = `Move ${step}`
     const uid = await drafts.add(note(subject))
@@ -86,12 +90,13 @@ test('a move that dies at any step loses nothing, and repeating it gives the sam
     const anywhere = [...(await drafts.list()), ...(await archive.list())]
     expect(titled(subject, anywhere).length, subject).toBeGreaterThan(0)
 
-    expect(await both(move)).toEqual([[step], [step]])
+    const moved = ++moves
+    expect(await both(move)).toEqual([[moved], [moved]])
     expect(await drafts.list()).toEqual([])
-    expect(titled(subject, await archive.list())).toMatchObject([{ uid: step }])
-    expect(Buffer.from(await archive.read(step))).toEqual(note(subject))
-  })
-  expect(deaths).toBeGreaterThan(12)
+    expect(titled(subject, await archive.list())).toMatchObject([{ uid: moved }])
+    expect(Buffer.from(await archive.read(moved))).toEqual(note(subject))
+  }, STRIDE)
+  expect(deaths * STRIDE).toBeGreaterThan(12)
 })
 
 test('a disk that fails during a send leaves the mail waiting, not failed', async () => {

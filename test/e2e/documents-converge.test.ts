@@ -5,8 +5,9 @@ import { chunkTraffic, reachedIn, rows } from '../support/channels.ts'
 import { blankCopyOf } from '../support/devices.ts'
 import { eventually, gather, LiveNetwork, testSignal } from '../support/live.ts'
 import { startRing } from '../support/ring.ts'
+import { sized } from '../support/size.ts'
 
-const [WRITERS, SUBSCRIBERS] = [5, 20]
+const [WRITERS, SUBSCRIBERS] = sized([3, 3], [5, 20])
 const SEED = Number(process.env.SEED ?? 1)
 const ROUNDS = Number(process.env.ROUNDS ?? 3)
 
@@ -37,7 +38,7 @@ class FlakyNetwork extends LiveNetwork {
   }
 }
 
-test('five writers and twenty subscribers converge, in order, with no increment lost', async () => {
+test(`${WRITERS} writers and ${SUBSCRIBERS} subscribers converge, in order, with no increment lost`, async () => {
   const [alice, bob] = await Promise.all(['alice', 'bob'].map((it) => ring.user(it)))
   const own = new LiveNetwork()
   const channel = await (await alice.open(own.options)).channels.create('game', {

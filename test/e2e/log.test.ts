@@ -5,6 +5,7 @@ import { blankCopyOf, copyOf } from '../support/devices.ts'
 import { fill, lines } from '../support/lines.ts'
 import { Network } from '../support/network.ts'
 import { startRing } from '../support/ring.ts'
+import { sized } from '../support/size.ts'
 
 const ring = await startRing()
 const alice = await ring.user('alice')
@@ -58,11 +59,13 @@ test('an append whose answer is lost is made once, though another device wrote s
   expect(await log.read()).toEqual(['mine', 'theirs'])
 })
 
-test.each([100_000, 500])(
-  '100,000 records appended %d at a time open in at most 6 requests',
+const RECORDS = sized(15_000, 100_000)
+
+test.each([RECORDS, 500])(
+  `${RECORDS} records appended %d at a time open in at most 6 requests`,
   async (perAppend) => {
     const writer = await client(`long ${perAppend}`)
-    const all = await fill(writer.log, 100_000, perAppend)
+    const all = await fill(writer.log, RECORDS, perAppend)
     const uncached = await copyOf(writer.storage, { without: ['cache/'] })
     for (const storage of [undefined, uncached]) {
       const { log, network } = await client(`long ${perAppend}`, { storage })

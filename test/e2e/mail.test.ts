@@ -6,6 +6,7 @@ import { blankCopyOf } from '../support/devices.ts'
 import { digest, mailUser, note, received, subjectsIn, withoutTrace } from '../support/mail.ts'
 import { Network } from '../support/network.ts'
 import { DOMAIN, startRing } from '../support/ring.ts'
+import { sized } from '../support/size.ts'
 
 const network = new Network()
 const ring = await startRing()
@@ -46,8 +47,8 @@ describe('sending', () => {
     expect(size).toBe(bytes.length)
   })
 
-  test('a 50 MB attachment arrives whole', async () => {
-    const content = randomBytes(50_000_000)
+  test.each([sized(5, 50)])('a %i MB attachment arrives whole', async (megabytes) => {
+    const content = randomBytes(megabytes * 1_000_000)
     const attachments = [{ filename: 'big.bin', content }]
     await carol.mail.send({ to: ['bob'], subject: 'Big', text: '', attachments })
     const text = withoutTrace(await bob.mail.inbox.read((await newest(bob)).uid)).toString('latin1')

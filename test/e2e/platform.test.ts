@@ -7,8 +7,6 @@ import { headWrite } from '../support/faulty-requests.ts'
 import { FAULTY_WORKER, startFaultyRing } from '../support/faulty-ring.ts'
 import { list, withoutCache } from '../support/faulty-traffic.ts'
 
-import { expectLargestRequestsToFit } from '../support/largest-requests.ts'
-
 const bytes = (length) => new Uint8Array(randomBytes(length))
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index))
 
@@ -106,6 +104,3 @@ describe('when nodes fail as they do in production', async () => {
     expect(names.map((name) => calls[name])).toEqual(names.map(() => count))
   })
 })
-
-test("the largest requests stay within production's limits on one node, where calls are largest", () =>
-  expectLargestRequestsToFit(1, 1))

@@ -4,7 +4,9 @@ import { afterAll, describe, expect, test } from 'vitest'
 import { sum } from '#shared/collections'
 import { startFaultyRing } from '../support/faulty-ring.ts'
 import { newTraffic } from '../support/faulty-traffic.ts'
+import { sized } from '../support/size.ts'
 
+const [KILLS, GROW_AT, SHRINK_AT] = sized([4, 0, 2], [20, 4, 12])
 const PATIENTLY = { timeout: 90_000, interval: 200 }
 
 const ring = await startFaultyRing({ variables: { RING_NODES: '4' } })
@@ -62,15 +64,15 @@ describe('no acknowledged write is lost', () => {
     await expectWhole()
   })
 
-  test('when workerd is killed 20 times, some of them while resizing', async () => {
+  test(`when workerd is killed ${KILLS} times, some of them while resizing`, async () => {
     const old = names(await status())
     const changes = {
-      4: (options) => ring.admin.ring.add([{}, {}], options),
-      12: (options) => ring.admin.ring.remove(old.slice(0, 2), options),
+      [GROW_AT]: (options) => ring.admin.ring.add([{}, {}], options),
+      [SHRINK_AT]: (options) => ring.admin.ring.remove(old.slice(0, 2), options),
     }
     await traffic.during(async (flowing) => {
-      for (let kill = 0; kill < 20; kill++) {
-        if (kill === 12) await settlesAt(6)
+      for (let kill = 0; kill < KILLS; kill++) {
+        if (kill === SHRINK_AT) await settlesAt(6)
         if (kill in changes) await strandHalfway(changes[kill])
         // The kill after a stranded change follows at once, to hit it while it resumes.
         if (!(kill - 1 in changes)) await flowing()

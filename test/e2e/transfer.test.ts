@@ -11,6 +11,7 @@ import { maildirWriter, mboxWriter } from '../../clients/cli/transfer/writers.ts
 import { createWorkspace } from '../support/cli.ts'
 import { mailUser, subjectsIn } from '../support/mail.ts'
 import { startRing } from '../support/ring.ts'
+import { sized } from '../support/size.ts'
 
 const [ring, cli] = await Promise.all([startRing(), createWorkspace()])
 afterAll(() => Promise.all([ring.stop(), cli.close()]))
@@ -181,8 +182,9 @@ test('export and then import gives back the bytes, flags, dates and folders', as
       expect(await contents(format + root, precision)).toEqual(await contents(root, precision))
     }
   })
-  await fc.assert(property, { numRuns: 3, endOnFailure: true })
-  expect(readdirSync(at('trips'))).toHaveLength(6)
+  const numRuns = sized(1, 3)
+  await fc.assert(property, { numRuns, endOnFailure: true })
+  expect(readdirSync(at('trips'))).toHaveLength(2 * numRuns)
 })
 
 test("importing one's own export adds only what has gone since", async () => {

@@ -3,6 +3,7 @@ import { DAY, MINUTE } from '#shared/limits'
 import { pushed } from '../../workers/protocol/batch-state.ts'
 import { batchPlace, blockPlace, headPlace, holdPlace } from '../../workers/protocol/item.ts'
 import { beginChange } from '../../workers/upkeep/map-changes.ts'
+import { sized } from '../support/size.ts'
 import { lies } from './lies.ts'
 import { expectFullService, type Stock, scenario } from './stock.ts'
 import { REGISTER } from './world/register.ts'
@@ -12,7 +13,7 @@ const LIAR = 'node-1'
 
 /** Seeds vary who answers first, and which replica is asked first. */
 async function withLiar(lie: string, script: (world: World, stock: Stock) => Promise<void>) {
-  for (let seed = 1; seed <= 4; seed++) {
+  for (let seed = 1; seed <= sized(1, 4); seed++) {
     await scenario(
       async (world, stock) => {
         world.node(LIAR).lie = await lies[lie](world, stock)

@@ -1,4 +1,7 @@
-import { suite } from '../support/suite.ts'
+import { filesMatching, suite } from '../support/suite.ts'
 
-// Long runs and real waits, which would make `npm test` too slow to run often.
-export default suite('test/soak', { testTimeout: 900_000 })
+// Long runs, large sizes and real waits, which would make `npm test` too slow to run often.
+export default suite(
+  ['test/soak/**/*.test.ts', ...filesMatching(['test/**/*.test.ts'], /support\/size\.ts/)],
+  { env: { SOAK: '1' }, testTimeout: 900_000 },
+)

@@ -2,6 +2,7 @@ import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { memoryOrganisation } from '../support/memory-edge.ts'
 import { outcome } from '../support/outcome.ts'
+import { sized } from '../support/size.ts'
 
 const people = ['alice', 'bob', 'carol', 'dave']
 const { edge, admin, enrol, alice, bob, carol, dave } = await memoryOrganisation(people)
@@ -40,7 +41,7 @@ test('racing edits by several owners all survive, and every reader reaches the s
       expect(await dave.groups.members(name)).toEqual([...expected].sort())
       for (const reader of [...owners, dave]) expect(await reader.names.lookup(name)).toEqual(entry)
     }),
-    { numRuns: 12 },
+    { numRuns: sized(4, 12) },
   )
   edge.pause = async () => undefined
   expect(edge.racesLost).toBeGreaterThan(0)
@@ -76,7 +77,7 @@ test('closure is right on any graph', async () => {
           expect(await bob.groups.isMember(name, person)).toBe(reach[n].includes(full(person)))
       }
     }),
-    { numRuns: 20 },
+    { numRuns: sized(5, 20) },
   )
 })
 

@@ -6,6 +6,7 @@ import { EMPTY, stepTo } from '../../clients/sdk/channels/reach.ts'
 import { writePage } from '../../clients/sdk/documents/pages.ts'
 import { editor, jsonIn, slotAt } from '../../clients/sdk/documents/values.ts'
 import { rows } from '../support/channels.ts'
+import { sized } from '../support/size.ts'
 
 /** A ring that deletes each chunk as soon as a version drops it, and a client with no cache. */
 class EagerRing {
@@ -139,7 +140,7 @@ test('edits do to a document of any shape what they do to a plain value', () =>
         await ring.reached()
       },
     ),
-    { numRuns: 300 },
+    { numRuns: sized(60, 300) },
   ))
 
 test('an array grows and shrinks through several levels, and one edit reads one path', async () => {
