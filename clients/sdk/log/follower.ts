@@ -1,13 +1,14 @@
-import { inGroups } from '#shared/collections'
+import { inGroups, zip } from '#shared/collections'
 import { hasCode, RingpostError } from '#shared/errors'
 import type { Head, Locator } from '#shared/head'
 import { limits } from '#shared/limits'
-import { advance, framesFrom, type Position } from '#shared/log'
+import type { Position } from '#shared/log'
 import { parse } from '#shared/schema'
 import type { Scope } from '#shared/signature'
 import { describe, forked, type Seen, tampering } from '../heads.ts'
 import type { Session } from '../session.ts'
 import { LogCache, type Step } from './cache.ts'
+import { linksAfter } from './continuation.ts'
 import { type Frame, isFrameFault, type LogAccess, openFrame } from './frames.ts'
 import type { Link } from './links.ts'
 import type { Projection } from './projection.ts'
@@ -61,18 +62,11 @@ export class Follower<State, Record> {
       return this.#save(() => this.#cache.recordEmpty())
     }
     const content = await this.#checkHead(head, seen)
-    const groups = await this.#startFor(content, seen?.position)
     let steps: Step[] = []
-    // Each group is let go as soon as it has been applied.
-    for (let group = groups.shift(); group; group = groups.shift()) {
-      if (steps.length > 0) await this.#save(() => this.#cache.record(steps, { more: true }))
-      steps = []
-      const opened = await Promise.all(
-        group.map(async (link) => ({ ...link, frame: await this.#open(link) })),
-      )
-      for (const { frame, end } of opened) {
-        if (!(frame instanceof RingpostError)) steps.push({ frame, end })
-        this.#report(projection.apply(frame, end), end)
+    for await (const links of this.#linksTo(content, seen?.position)) {
+      for (const group of inGroups(links, OPENED_AT_ONCE)) {
+        if (steps.length > 0) await this.#save(() => this.#cache.record(steps, { more: true }))
+        steps = await this.#apply(group)
       }
     }
     await this.#arrive(head, steps)
@@ -112,17 +106,21 @@ export class Follower<State, Record> {
     }
   }
 
-  /**
-   * The frames to apply, in groups. A device with nothing cached starts from the snapshot rather
-   * than the first record. The chain is checked first, so that a fork's state is never shown.
-   */
-  async #startFor(log: LogContent, seen?: Position): Promise<Link[][]> {
-    const { projection, access } = this.#parts
+  /** The frames to apply. A device with nothing cached starts from the snapshot, if it can. */
+  async *#linksTo(log: LogContent, seen?: Position): AsyncGenerator<Link[]> {
+    const { projection, access, locator, session } = this.#parts
+    const after = (here: Position): AsyncGenerator<Link[]> =>
+      linksAfter({ locator, log, here, seen }, (pointers) => session.blocks.get(pointers))
+    let restored = false
     if (log.snapshot && !access.shared && projection.position.count === 0) {
-      const links = await this.#linksTo(log, log.snapshot, seen)
-      if (await this.#restore(log.snapshot)) return inGroups(links, OPENED_AT_ONCE)
+      // The first batch shows that the snapshot is not a fork's.
+      for await (const links of after(log.snapshot)) {
+        restored ||= await this.#restore(log.snapshot)
+        if (!restored) break
+        yield links
+      }
     }
-    return inGroups(await this.#linksTo(log, projection.position, seen), OPENED_AT_ONCE)
+    if (!restored) yield* after(projection.position)
   }
 
   /** The pieces go into the cache as they pass, which spares encoding the state again. */
@@ -149,25 +147,13 @@ export class Follower<State, Record> {
     }
   }
 
-  /** The frames past `here`, once the chain is known to run from both points to the head. */
-  async #linksTo(log: LogContent, here: Position, seen: Position | undefined): Promise<Link[]> {
-    const { locator, session } = this.#parts
-    const points = [here, seen ?? here, log]
-    if (points.some(({ count }) => count > log.count)) throw forked(locator)
-    const check = (position: Position): Position => {
-      if (points.some((it) => it.count === position.count && it.chain !== position.chain))
-        throw forked(locator)
-      return position
-    }
-
-    let start = check(seen && seen.count < here.count ? seen : here)
-    const links: Link[] = []
-    for (const sealed of await framesFrom(log, start.count, (it) => session.blocks.get(it))) {
-      const end = check(await advance(start, sealed))
-      if (end.count > here.count) links.push({ sealed, start, end })
-      start = end
-    }
-    return links
+  /** Returns the steps of those that opened. */
+  async #apply(links: Link[]): Promise<Step[]> {
+    const frames = await Promise.all(links.map((link) => this.#open(link)))
+    return zip(links, frames).flatMap(([{ end }, frame]) => {
+      this.#report(this.#parts.projection.apply(frame, end), end)
+      return frame instanceof RingpostError ? [] : [{ frame, end }]
+    })
   }
 
   async #open({ sealed, start }: Link): Promise<Frame | RingpostError> {

@@ -1,6 +1,7 @@
 /** Reading any stretch of a log, without what comes before it. */
-import { zip } from '#shared/collections'
+import { inGroups, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
+import { limits } from '#shared/limits'
 import {
   advance,
   type Branch,
@@ -11,18 +12,31 @@ import {
   readIndex,
   START,
 } from '#shared/log'
+import { collect, mapAhead } from '../waiting.ts'
 
-/** A frame, and the chain on either side of it. */
-export interface Link {
-  sealed: Uint8Array
+const ONE_FETCH = {
+  weight: 4 * limits.blockBytes,
+  weigh: ({ branch }: Span): number => branch.size,
+}
+const FETCHES_AT_ONCE = 2
+
+interface Stretch {
   start: Position
   end: Position
 }
 
-interface Span {
+/** A frame, and the chain on either side of it. */
+export interface Link extends Stretch {
+  sealed: Uint8Array
+}
+
+/** A cluster's frames, or the open ones, and where the head claims that they lie. */
+interface Run extends Stretch {
+  frames: Uint8Array[]
+}
+
+interface Span extends Stretch {
   branch: Branch
-  start: Position
-  end: Position
 }
 
 export async function linksFrom(from: Position, frames: readonly Uint8Array[]): Promise<Link[]> {
@@ -35,9 +49,9 @@ export async function linksFrom(from: Position, frames: readonly Uint8Array[]): 
 }
 
 /**
- * The frames after the first `from`, up to `to`, with one fetch for each level of the tree. Each
- * cluster is checked to lead from the chain that the branch before it ends at to its own. So stretches
- * that join up with the end of the log are proved by the head's chain, as if read from the start.
+ * The frames after the first `from`, up to `to`. Each cluster is checked to lead from the chain that
+ * the branch before it ends at to its own. So stretches that join up with the end of the log are
+ * proved by the head's chain, as if read from the start.
  */
 export async function linksBetween(
   log: LogShape,
@@ -46,8 +60,28 @@ export async function linksBetween(
   fetchBlocks: FetchBlocks,
 ): Promise<Link[]> {
   if (from >= to) return []
-  const isWanted = ({ start, end }: Pick<Span, 'start' | 'end'>): boolean =>
-    start.count < to && end.count > from
+  const links: Link[] = []
+  for (const { start, end, frames } of (
+    await collect(runsBetween(log, from, to, fetchBlocks))
+  ).flat()) {
+    const run = await linksFrom(start, frames)
+    const reached = run.at(-1)?.end ?? start
+    if (reached.count !== end.count || reached.chain !== end.chain) throw broken()
+    for (const link of run) if (overlaps(link, from, to)) links.push(link)
+  }
+  return links
+}
+
+/**
+ * The runs that hold the frames after the first `from`, up to `to`, as each fetch brings them. It
+ * takes one fetch for each level of the tree, and more if the clusters are large.
+ */
+export async function* runsBetween(
+  log: LogShape,
+  from: number,
+  to: number,
+  fetchBlocks: FetchBlocks,
+): AsyncGenerator<Run[]> {
   const fetch = async (spans: Span[]): Promise<[Span, Uint8Array][]> =>
     zip(spans, spans.length > 0 ? await fetchBlocks(spans.map(({ branch }) => branch)) : [])
 
@@ -59,22 +93,17 @@ export async function linksBetween(
     )
     const own = spansOf(log.levels[depth] ?? [], openStart)
     openStart = own.at(-1)?.end ?? openStart
-    spans = [...inner, ...own].filter(isWanted)
+    spans = [...inner, ...own].filter((span) => overlaps(span, from, to))
   }
   if (openStart.count + log.open.length !== log.count) throw broken()
 
-  const runs = (await fetch(spans)).map(([{ start, end }, block]) => {
-    return { start, end, frames: readCluster(block) }
-  })
-  if (to >= openStart.count) runs.push({ start: openStart, end: log, frames: log.open })
-  const links: Link[] = []
-  for (const { start, end, frames } of runs) {
-    const run = await linksFrom(start, frames)
-    const reached = run.at(-1)?.end ?? start
-    if (reached.count !== end.count || reached.chain !== end.chain) throw broken()
-    for (const link of run) if (isWanted(link)) links.push(link)
-  }
-  return links
+  for await (const clusters of mapAhead(inGroups(spans, ONE_FETCH), FETCHES_AT_ONCE, fetch))
+    yield clusters.map(([{ start, end }, block]) => ({ start, end, frames: readCluster(block) }))
+  if (to >= openStart.count) yield [{ start: openStart, end: log, frames: log.open }]
+}
+
+function overlaps({ start, end }: Stretch, from: number, to: number): boolean {
+  return start.count < to && end.count > from
 }
 
 function spansOf(branches: Branch[], from: Position): Span[] {
