@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test, vi } from 'vitest'
 import { Mail } from '#mail'
 import { linkDevice, MemoryStorage, Ringpost } from '#sdk'
 import { sum } from '#shared/collections'
+import { pack } from '../../clients/apps/mail/packed.ts'
 import { imapLimits } from '../../clients/bridge/imap/limits.ts'
 import { withOneTrace } from '../../clients/bridge/ring/trace.ts'
 import { bridgeOn, newBridge, patiently } from '../support/bridge.ts'
@@ -169,7 +170,7 @@ test.each([0, 2 ** 40])('a claim of %d bare line feeds breaks no literal', async
   const archive = await bob.mail.folders.open('Archive')
   const entry = await archive.entry(await archive.add(Buffer.from('Subject: a\n\nb\n')))
   const manifest = { ...entry.manifest, bareLineFeeds: claim }
-  await archive.log.append([{ type: 'add', entry: { ...entry, manifest } }])
+  await archive.log.append([{ type: 'add', entry: { ...entry, ...pack({ manifest }) } }])
   expect(await bob.bodies('Archive')).toEqual([note('a', 'b'), note('a', 'b')])
 })
 

@@ -3,7 +3,8 @@ import { type Holding, newId, type Reference, RingpostError, type Store, type Up
 import { zip } from '#shared/collections'
 import { changeFlags, flagFrom } from './flags.ts'
 import type { Entry, FolderRecord, FolderState, NewEntry } from './folder-log.ts'
-import type { Put } from './manifest.ts'
+import type { Put, StoredMessage } from './manifest.ts'
+import { type Packed, pack, unpack } from './packed.ts'
 
 /** How a message is filed. By default it has no flags, and was received now. */
 export interface Addition {
@@ -23,12 +24,15 @@ export interface Placed {
   added: boolean
 }
 
+/** An entry whose references may still be blank. */
+type Unpacked = Omit<NewEntry, keyof Packed> & { message: StoredMessage }
+
 /** Uploads the messages together: small ones share requests, which travel while more are split. */
 export async function storeEntries(
   store: Pick<Store, 'putAll'>,
   messages: NewMessage[],
 ): Promise<NewEntry[]> {
-  const entries: NewEntry[] = []
+  const entries: Unpacked[] = []
   const blanks: Reference[] = []
   async function* uploads(): AsyncGenerator<Upload> {
     for (const message of messages) {
@@ -46,20 +50,19 @@ export async function storeEntries(
   }
   const references = await store.putAll(uploads())
   for (const [blank, reference] of zip(blanks, references)) Object.assign(blank, reference)
-  return entries
+  return entries.map(({ message, ...entry }) => ({ ...entry, ...pack(message) }))
 }
 
 // Loaded late, so that listing a folder needs no parser of messages.
 const loadParsers = () => Promise.all([import('./store-message.ts'), import('./mime/summarize.ts')])
 let parsers: ReturnType<typeof loadParsers> | undefined
 
-async function entryFor(message: NewMessage, hold: string, put: Put): Promise<NewEntry> {
+async function entryFor(message: NewMessage, hold: string, put: Put): Promise<Unpacked> {
   const { raw, flags = [], received = Date.now() } = message
   parsers ??= loadParsers()
   const [{ storeMessage }, { summarize }] = await parsers
   return {
-    ...(await storeMessage(raw, put)),
-    trace: '',
+    message: await storeMessage(raw, put),
     summary: await summarize(raw),
     signer: null,
     recipients: [],
@@ -96,10 +99,11 @@ export function planAdding(
 }
 
 export function copyOf(original: Entry, origin?: string): NewEntry {
-  const { uid: _uid, modSeq: _modSeq, wireSize: _wireSize, ...entry } = original
+  const { uid: _uid, modSeq: _modSeq, ...entry } = original
   return { ...entry, hold: newId(), origin }
 }
 
-export function holdingOf({ manifest, shareable, hold }: NewEntry): Holding {
-  return { references: [...manifest.sources, ...(shareable?.sources ?? [])], hold }
+export function holdingOf(entry: NewEntry): Holding {
+  const { manifest, shareable } = unpack(entry)
+  return { references: [...manifest.sources, ...(shareable?.sources ?? [])], hold: entry.hold }
 }

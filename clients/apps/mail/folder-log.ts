@@ -1,23 +1,19 @@
 /** A folder is a log. UIDs are given out by replaying it, so every device arrives at the same ones. */
 import * as v from 'valibot'
 import type { LogType } from '#sdk'
-import { toUtf8 } from '#shared/bytes'
 import { Account } from '#shared/names'
 import { Count, Id, parse, Time } from '#shared/schema'
 import { Crossing, KeyOffer } from './delivery/internet.ts'
 import { changeFlags, Flag } from './flags.ts'
-import { claimedWireSize, Manifest } from './manifest.ts'
-import { Summary, wireSizeOf } from './mime/index.ts'
+import { Summary } from './mime/index.ts'
+import { Packed } from './packed.ts'
 
 const REMEMBERED_CHANGES = 4096
 /** Takes the first change after a restore past all those that were lost. */
 const MOD_SEQ_LEAP = 1_000_000_000
 
 export const NewEntry = v.object({
-  manifest: Manifest,
-  shareable: v.optional(Manifest),
-  /** Our own header lines, which come before the stored bytes. Empty unless it was delivered. */
-  trace: v.string(),
+  ...Packed.entries,
   summary: Summary,
   /** The verified sender. Null for mail that was imported, or came from outside. */
   signer: v.nullable(Account),
@@ -36,7 +32,7 @@ export const NewEntry = v.object({
 })
 export type NewEntry = v.InferOutput<typeof NewEntry>
 
-const Entry = v.object({ ...NewEntry.entries, uid: Count, modSeq: Count, wireSize: Count })
+const Entry = v.object({ ...NewEntry.entries, uid: Count, modSeq: Count })
 export type Entry = v.InferOutput<typeof Entry>
 
 /** What outside mail brought that belongs in another log. `id` is its notice's. */
@@ -146,8 +142,7 @@ function apply(state: FolderState, record: FolderRecord): number[] {
     case 'add': {
       const { entry } = record
       const uid = state.uidNext++
-      const wireSize = wireSizeOf(toUtf8(entry.trace)) + claimedWireSize(entry.manifest)
-      insert(state, { ...entry, uid, modSeq, wireSize })
+      insert(state, { ...entry, uid, modSeq })
       if (record.unsorted) state.unsorted = [...state.unsorted, record.unsorted]
       return [uid]
     }

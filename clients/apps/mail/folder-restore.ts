@@ -63,7 +63,7 @@ function* additions(
   { uidNext }: FolderState,
   generation: number,
 ): Generator<Planned[number]> {
-  for (const { uid, modSeq: _modSeq, wireSize: _wireSize, ...entry } of entries) {
+  for (const { uid, modSeq: _modSeq, ...entry } of entries) {
     if (uid > uidNext) yield { record: skip(generation, uid) }
     uidNext = Math.max(uid, uidNext) + 1
     yield { id: entry.hold, record: { type: 'add', entry } }

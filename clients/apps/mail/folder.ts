@@ -24,8 +24,9 @@ import {
   type NewEntry,
 } from './folder-log.ts'
 import { folderAfterRestore } from './folder-restore.ts'
-import { assemble } from './manifest.ts'
+import { assemble, type StoredMessage } from './manifest.ts'
 import { type Message, messageOf } from './message.ts'
+import { unpack } from './packed.ts'
 
 export { type Addition, holdingOf, type NewMessage, type Placed }
 
@@ -81,7 +82,7 @@ export class Folder {
   async readAll(uids: number[]): Promise<Uint8Array[]> {
     if (uids.some((uid) => !this.log.state.entries.has(uid))) await this.log.read()
     const entries = uids.map((uid) => this.#entry(uid))
-    const manifests = entries.map(({ manifest }) => manifest)
+    const manifests = entries.map((entry) => unpack(entry).manifest)
     return zip(entries, await assemble(this.#ringpost.store, manifests)).map(([{ trace }, body]) =>
       trace ? concatBytes([toUtf8(trace), body]) : body,
     )
@@ -95,10 +96,11 @@ export class Folder {
     return changedSince(this.log.state, modSeq)
   }
 
-  /** @internal */
-  async entry(uid: number): Promise<Entry> {
+  /** @internal All that the folder knows of a message, with its manifests unpacked. */
+  async entry(uid: number): Promise<Entry & StoredMessage> {
     if (!this.log.state.entries.has(uid)) await this.log.read()
-    return this.#entry(uid)
+    const entry = this.#entry(uid)
+    return { ...entry, ...unpack(entry) }
   }
 
   /** Files a message exactly as it is, and returns its UID. */

@@ -8,6 +8,7 @@ import type { FolderRecord, NewEntry } from './folder-log.ts'
 import { checkManifest, Manifest } from './manifest.ts'
 import { outsideTraceLines, traceLines } from './message.ts'
 import { Summary } from './mime/index.ts'
+import { pack } from './packed.ts'
 
 export const MAIL_KIND = MAIL_TAG
 
@@ -53,15 +54,15 @@ export function recordFor(notice: Notice, recipient: string): FolderRecord {
   checkManifest(manifest)
   const { sender, recipients, id, arrived: received } = notice
   const flags = notice.cautions.map((caution) => cautionFlags[caution])
-  const common = { manifest, summary, recipients, received, flags, hold: id }
+  const common = { summary, recipients, received, flags, hold: id }
   if (notice.role === 'member') {
     const trace = traceLines(notice, recipient, lineBreak)
-    return { type: 'add', entry: { ...common, trace, signer: sender } }
+    return { type: 'add', entry: { ...common, ...pack({ manifest }, trace), signer: sender } }
   }
 
   const entry: NewEntry = {
     ...common,
-    trace: outsideTraceLines(notice, { ...crossing, hop }, recipient, lineBreak),
+    ...pack({ manifest }, outsideTraceLines(notice, { ...crossing, hop }, recipient, lineBreak)),
     signer: null,
     outside: { ...crossing, gateway: sender },
     flags: [...flags, OUTSIDE_FLAG],

@@ -27,11 +27,12 @@ export type Manifest = v.InferOutput<typeof Manifest>
 /** Stores data, or stages it in the outbox. */
 export type Put = (data: Data, options: { private: boolean }) => Promise<Reference>
 
-export interface StoredMessage {
-  manifest: Manifest
+export const StoredMessage = v.object({
+  manifest: Manifest,
   /** For a message with a Bcc field: the same without it, in blocks that never held the field. */
-  shareable?: Manifest
-}
+  shareable: v.optional(Manifest),
+})
+export type StoredMessage = v.InferOutput<typeof StoredMessage>
 
 /** Stores data under a hold. `references` gains each as soon as it is held, for a later release. */
 export function putUnder(store: Store, held: { hold: string; references?: Reference[] }): Put {

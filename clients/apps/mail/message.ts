@@ -1,9 +1,7 @@
 import type { Caution, Notice } from '#sdk'
-import { toUtf8 } from '#shared/bytes'
 import { domainOf, nameOf } from '#shared/names'
 import type { Crossing } from './delivery/internet.ts'
 import type { Entry } from './folder-log.ts'
-import { sizeOf } from './manifest.ts'
 import { formatDate, type LineBreak, type Mailbox, type Summary } from './mime/index.ts'
 
 /** A message as a list shows it. Its header fields say only what its sender claims. */
@@ -27,11 +25,10 @@ export interface Message extends Summary {
 }
 
 export function messageOf(entry: Entry): Message {
-  const { uid, summary, recipients, received, flags, modSeq, trace, manifest } = entry
+  const { uid, summary, recipients, received, flags, modSeq, trace, size } = entry
   const signer = entry.signer && nameOf(entry.signer)
   const borrowed = signer !== null && summary.from?.address.toLowerCase() !== signer
   const sender = borrowed ? { name: '', address: signer } : summary.from
-  const size = toUtf8(trace).length + sizeOf(manifest)
   const cautions = (/^Ringpost-Signer: \S+ \((.+)\)/.exec(trace)?.[1]?.split(' ') ??
     []) as Caution[]
   const outside = entry.outside

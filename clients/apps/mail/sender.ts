@@ -7,7 +7,6 @@ import { plan } from './delivery/routes.ts'
 import type { Tracker } from './delivery/tracker.ts'
 import { Folder } from './folder.ts'
 import { SENT_ID } from './folder-index.ts'
-import type { Entry } from './folder-log.ts'
 import { MAIL_KIND } from './letter.ts'
 import { joinManifests, type Manifest, type StoredMessage, sizeOf, storeBytes } from './manifest.ts'
 import {
@@ -55,7 +54,7 @@ export class Sender {
   /** Wraps a stored message in a new one, which refers to the same blocks. */
   forward(
     to: readonly string[],
-    original: Entry,
+    original: StoredMessage,
     draft: Draft,
     options: SendOptions,
   ): Promise<OutboxItem> {

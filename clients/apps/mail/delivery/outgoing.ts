@@ -8,7 +8,8 @@ import { Time } from '#shared/schema'
 import { type Folder, holdingOf } from '../folder.ts'
 import type { NewEntry } from '../folder-log.ts'
 import { Letter, letterOf, MAIL_KIND } from '../letter.ts'
-import { Manifest } from '../manifest.ts'
+import { StoredMessage } from '../manifest.ts'
+import { pack } from '../packed.ts'
 import { Handover } from './handover.ts'
 import { heldBy } from './returns.ts'
 import { addressesOf, Exit, route } from './routes.ts'
@@ -19,8 +20,7 @@ const RETURN_AFTER_MS = 5 * DAY
 
 export const Outgoing = v.object({
   ...v.pick(Letter, ['summary', 'lineBreak']).entries,
-  manifest: Manifest,
-  shareable: v.optional(Manifest),
+  ...StoredMessage.entries,
   to: Addressing,
   /** Once an outside address is here, it is no longer among the audience's failures. */
   exits: v.optional(v.array(Exit)),
@@ -203,13 +203,11 @@ export class Delivery {
   }
 
   #sentEntry(): NewEntry {
-    const { manifest, shareable, summary, to } = this.#outgoing
+    const { summary, to } = this.#outgoing
     return {
-      manifest,
-      shareable,
+      ...pack(this.#outgoing),
       summary,
       hold: this.#job.id,
-      trace: '',
       signer: this.#services.ringpost.account,
       recipients: to.addresses,
       received: this.#job.created,
