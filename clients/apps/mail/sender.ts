@@ -60,12 +60,13 @@ export class Sender {
   ): Promise<OutboxItem> {
     const { before, after } = composeForward(draft)
     const inner = original.shareable ?? original.manifest
-    return this.#submit(to, concatBytes([before, after]), options, async ({ stage }) => {
+    return this.#submit(to, concatBytes([before, after]), options, async ({ stage, keepSpare }) => {
       const back = await storeBytes(after, stage)
       const wrap = (front: Manifest): Manifest => joinManifests([front, inner, back])
       const front = await storeMessage(before, stage)
       const manifest = wrap(front.manifest)
       checkLimit('messageBytes', sizeOf(manifest), 'The message')
+      await keepSpare(inner.sources)
       return { manifest, shareable: front.shareable && wrap(front.shareable) }
     })
   }
