@@ -5,9 +5,10 @@ import { Gateway } from '#gateway'
 import { Mail } from '#mail'
 import { newId, Ringpost } from '#sdk'
 import { sendReport } from '../../clients/apps/mail/delivery/returns.ts'
+import { Tracker } from '../../clients/apps/mail/delivery/tracker.ts'
 import { startAgingRing, usageOf } from '../support/aging-ring.ts'
 import { backUp, destroy } from '../support/backup.ts'
-import { blankCopyOf, copyOf } from '../support/devices.ts'
+import { blankCopyOf, copyOf, deleteCache } from '../support/devices.ts'
 import { enrolGateway } from '../support/gateway.ts'
 import { digest, mailUser, messageWith, note, received, withoutTrace } from '../support/mail.ts'
 
@@ -70,6 +71,42 @@ test('each copy of some mail outlives all the others', async () => {
   expect(Buffer.from(forwarded).includes(raw)).toBe(true)
 })
 
+describe('a forward that waits while its original is deleted and collected', () => {
+  /** Returns the outbox once the ring is back. With `opened`, the device has read the original. */
+  async function forwardLate(raw, { opened }) {
+    const uid = await bob.mail.inbox.add(raw)
+    const storage = await blankCopyOf(bob.storage)
+    const mail = await bob.openMail({ storage, ...losing('blocks/put') })
+    if (opened) await mail.inbox.read(uid)
+    const { manifest } = await mail.inbox.entry(uid)
+    const item = await mail.forward(mail.inbox, uid, { to: ['carol'] })
+    expect(item.state).toBe('waiting')
+    await empty(bob.mail.inbox)
+    await ring.sweepIn(8)
+    expect(await ring.keptOf(manifest.sources)).toEqual([])
+    await deleteCache(storage)
+    const ringpost = await bob.open({ storage })
+    new Mail(ringpost)
+    return ringpost.outbox
+  }
+
+  test('goes with the copy that the device had', async () => {
+    const raw = largeMessage()
+    const outbox = await forwardLate(raw, { opened: true })
+    expect(await outbox.flush()).toMatchObject([{ state: 'done' }])
+    const [forwarded] = await arrivalsAfterAYear(carol)
+    expect(Buffer.from(forwarded).includes(raw)).toBe(true)
+    await empty(await bob.mail.folders.open('Sent'))
+  })
+
+  test('stays in the outbox, and says why, if the device never had one', async () => {
+    const outbox = await forwardLate(largeMessage(), { opened: false })
+    const problem = expect.stringContaining('The forwarded message has been deleted')
+    expect(await outbox.flush()).toMatchObject([{ state: 'failed', problem }])
+    expect(await carol.mail.hasNewMail()).toBe(false)
+  })
+})
+
 describe('a repeat that reaches someone whom the first try missed', () => {
   /** Has the next push refused by the inbox of `user`, and by no other. */
   function refuseOnce({ notices }, { ringpost: { account, name } }) {
@@ -113,6 +150,37 @@ describe('a repeat that reaches someone whom the first try missed', () => {
     for (const { mail } of [alice, bob]) await empty(mail.inbox)
     const [message] = await arrivalsAfterAYear(carol)
     expect(Buffer.from(message).includes(raw)).toBe(true)
+  })
+
+  test('is not made after a crash, once they have been reported on', async () => {
+    const { fail } = Tracker.prototype
+    let crashed = alice.storage
+    const spy = vi.spyOn(Tracker.prototype, 'fail').mockImplementation(async function (...given) {
+      await fail.apply(this, given)
+      crashed = await copyOf(alice.storage)
+    })
+    refuseOnce(alice.ringpost, carol)
+    await alice.mail.sendRaw(['carol'], largeMessage()).finally(() => spy.mockRestore())
+
+    const ringpost = await alice.open({ storage: crashed })
+    const { inbox } = new Mail(ringpost)
+    expect(await ringpost.outbox.flush()).toMatchObject([{ state: 'done' }])
+    expect(await received(carol.mail)).toEqual([])
+    expect(await received(alice.mail)).toMatchObject([{ subject: 'Undelivered: A file' }])
+    await empty(inbox)
+  })
+
+  test('is not made after a crash that came before the report, which is still sent', async () => {
+    const spy = vi.spyOn(Tracker.prototype, 'fail').mockImplementation(async (_, failures) => {
+      if (failures.length > 0) throw new Error('Killed')
+    })
+    refuseOnce(alice.ringpost, carol)
+    const sending = alice.mail.sendRaw(['carol'], largeMessage()).finally(() => spy.mockRestore())
+    expect(await sending).toMatchObject({ state: 'waiting', problem: 'Killed' })
+    expect(await alice.ringpost.outbox.flush()).toMatchObject([{ state: 'done' }])
+    expect(await received(carol.mail)).toEqual([])
+    expect(await received(alice.mail)).toMatchObject([{ subject: 'Undelivered: A file' }])
+    await empty(alice.mail.inbox)
   })
 
   test("keeps a notice's data", async () => {

@@ -1,7 +1,15 @@
 /** The outbox job that delivers a message: upload and hold, then notify, track and file in Sent. */
 import * as v from 'valibot'
-import { Addressing, type Audience, Failure, type Job, type OutboxItem, type Ringpost } from '#sdk'
-import { isTransient } from '#shared/errors'
+import {
+  Addressing,
+  type Audience,
+  Failure,
+  type Job,
+  type OutboxItem,
+  type Ringpost,
+  RingpostError,
+} from '#sdk'
+import { hasCode, isTransient } from '#shared/errors'
 import { DAY, limits } from '#shared/limits'
 import { Account, nameOf } from '#shared/names'
 import { Time } from '#shared/schema'
@@ -88,7 +96,13 @@ export class Delivery {
     const { notices } = this.#services.ringpost
     const { manifest, shareable = manifest } = this.#outgoing
     const message = { postmark: this.#job.id, references: shareable.sources }
-    return this.#job.upload([holdingOf(this.#sentEntry()), ...notices.holdings(message, accounts)])
+    const holdings = [holdingOf(this.#sentEntry()), ...notices.holdings(message, accounts)]
+    return this.#job.upload(holdings).catch((cause: unknown) => {
+      // Everything but a forward's original is staged.
+      if (!hasCode(cause, 'missing_block')) throw cause
+      const problem = 'The forwarded message has been deleted, and this device has no copy of it'
+      throw new RingpostError('missing_block', problem, { cause })
+    })
   }
 
   /** A restore may have lost what an earlier run uploaded, and then this device has the only copy. */
@@ -169,14 +183,19 @@ export class Delivery {
     const message = { ...letterOf(manifest, summary, lineBreak), recipients, time, postmark }
     let { left = [], failures = [] } = progress ?? {}
 
-    const advance = async (reached: string[], failed: Failure[]): Promise<void> => {
+    const fail = async (failed: Failure[]): Promise<void> => {
       if (failed.length > 0) await tracking.then(() => tracker.fail(dispatch, failed))
+    }
+    // A report releases the hold, so the job gives a recipient up before one can fall due.
+    const advance = async (reached: string[], failed: Failure[]): Promise<void> => {
       const done = new Set([...reached, ...failed.map(({ account }) => account)])
       left = left.filter((account) => !done.has(account))
       failures = [...failures, ...failed]
       if (done.size > 0) await this.#save({ progress: { left, failures } })
+      await fail(failed)
       this.#job.report(waiting.length - left.length, waiting.length)
     }
+    await fail(failures)
     try {
       await advance([], [])
       for await (const pushed of ringpost.notices.push(MAIL_KIND, message, left))
