@@ -1,8 +1,10 @@
 import * as fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { encodeVersioned } from '#shared/cbor'
+import { sum } from '#shared/collections'
 import { hash } from '#shared/hash'
 import { EMPTY_LOG, extendLog, START } from '#shared/log'
+import { linksAfter } from '../../clients/sdk/log/continuation.ts'
 import { linksBetween, linksFrom } from '../../clients/sdk/log/links.ts'
 
 /** Appends frames of the given sizes, a list at a time. */
@@ -18,12 +20,14 @@ async function build(appends) {
     log = extended.log
   }
   const fetched = []
-  const between = (from, to, shape = log) =>
-    linksBetween(shape, from, to, async (pointers) => {
-      fetched.push(pointers.length)
-      return pointers.map(({ handle }) => blocks.get(handle))
-    })
-  return { log, frames, blocks, fetched, between }
+  const fetchBlocks = async (pointers) => {
+    fetched.push(pointers.length)
+    return pointers.map(({ handle }) => blocks.get(handle))
+  }
+  const between = (from, to, shape = log) => linksBetween(shape, from, to, fetchBlocks)
+  const locator = { owner: 'alice@example.test#1', label: 'log/a' }
+  const after = (here, seen) => linksAfter({ locator, log, here, seen }, fetchBlocks)
+  return { log, frames, blocks, fetched, between, after }
 }
 
 const positions = (links) => links.map(({ start, end }) => [start, end])
@@ -79,4 +83,28 @@ test('a frame that is changed, dropped or moved is noticed wherever it is read',
   ]) {
     await expect(between(1, 6, { ...log, ...wrong })).rejects.toMatchObject({ code: 'malformed' })
   }
+})
+
+test('reading on gives the rest of the log, or else nothing of a fork', async () => {
+  const { frames, after } = await build([[10], [9000, 9000, 10], [17_000], [9000, 9000], [10, 20]])
+  const whole = await linksFrom(START, frames)
+  const points = [START, ...whole.map(({ end }) => end)]
+  const astray = (point) => ({ ...point, chain: 'f'.repeat(64) })
+  for (const here of points) {
+    for (const seen of points) {
+      const links = (await Array.fromAsync(after(here, seen))).flat()
+      expect(positions(links)).toEqual(positions(whole.slice(here.count)))
+      for (const fork of [after(astray(here), seen), after(here, astray(seen))])
+        await expect(fork.next()).rejects.toMatchObject({ code: 'tampering' })
+    }
+  }
+  await expect(after(astray({ count: 10 })).next()).rejects.toMatchObject({ code: 'tampering' })
+})
+
+test('a long log is given out before it is all fetched, but not before what was seen', async () => {
+  const { log, after, fetched } = await build([Array(14).fill(1_000_000)])
+  const { value: first } = await after(START).next()
+  expect(first.length).toBeGreaterThan(0)
+  expect(sum(fetched)).toBeLessThan(14)
+  expect((await after(START, log).next()).value).toHaveLength(14)
 })

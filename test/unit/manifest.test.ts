@@ -11,6 +11,7 @@ import {
   storeBytes,
 } from '../../clients/apps/mail/manifest.ts'
 import { prepareForDelivery, wireSizeOf } from '../../clients/apps/mail/mime/index.ts'
+import { pack, unpack } from '../../clients/apps/mail/packed.ts'
 import { storeMessage } from '../../clients/apps/mail/store-message.ts'
 import { messageWith } from '../support/mail.ts'
 
@@ -85,4 +86,25 @@ test.each([
 ])('a manifest with %s is refused', (_, sizes, pieces) => {
   const sources = sizes.map((size) => ({ size }))
   expect(() => checkManifest({ sources, pieces })).toThrow(/^The message/)
+})
+
+test('manifests come out of a folder as they went in', () => {
+  const count = fc.nat(2 ** 30)
+  const bytes = fc.uint8Array({ minLength: 32, maxLength: 32 })
+  const plain = (fields, requiredKeys) => fc.record(fields, { requiredKeys, noNullPrototype: true })
+  const chunk = plain({ handle: bytes.map((it) => Buffer.from(it).toString('hex')), key: bytes })
+  const source = plain({ home: fc.domain(), size: count, chunks: fc.array(chunk) })
+  const encoding = fc.constantFrom(undefined, { lineLength: 76, lineBreak: '\n' })
+  const piece = plain({ source: count, start: count, length: count, encoding })
+  const manifest = plain({
+    sources: fc.array(source),
+    pieces: fc.array(piece),
+    bareLineFeeds: count,
+  })
+  fc.assert(
+    fc.property(plain({ manifest, shareable: manifest }, ['manifest']), (stored) => {
+      expect(unpack(pack(stored))).toEqual(stored)
+    }),
+    { numRuns: 30 },
+  )
 })

@@ -1,8 +1,6 @@
 /** Letting go of the data that a crash or an outage left held, though no folder has it. */
-import { type Log, type Ringpost, RingpostError, type Trail } from '#sdk'
-import type { FolderRecord, FolderState } from './folder-log.ts'
-
-type FolderLog = Log<FolderState, FolderRecord>
+import { type Ringpost, RingpostError, type Trail } from '#sdk'
+import type { FolderLog } from './folder-log.ts'
 
 const PURPOSE = 'mail/folder/'
 

@@ -1,10 +1,11 @@
 /** A folder is a log. UIDs are given out by replaying it, so every device arrives at the same ones. */
 import * as v from 'valibot'
-import type { LogType } from '#sdk'
+import type { Log, LogType } from '#sdk'
 import { Account } from '#shared/names'
 import { Count, Id, parse, Time } from '#shared/schema'
 import { Crossing, KeyOffer } from './delivery/internet.ts'
 import { changeFlags, Flag } from './flags.ts'
+import { compact } from './folder-compact.ts'
 import { Summary } from './mime/index.ts'
 import { Packed } from './packed.ts'
 
@@ -80,6 +81,8 @@ export interface FolderState {
   changes: number[][]
 }
 
+export type FolderLog = Log<FolderState, FolderRecord>
+
 const Saved = v.object({
   uidValidity: Count,
   uidNext: Count,
@@ -105,7 +108,7 @@ export function folderLog(uidValidity: number): LogType<FolderState, FolderRecor
       item: Entry,
       count: ({ entries }) => entries.size,
       items: ({ entries }) => entries.values(),
-      restore: insert,
+      restore: (state, entry: Entry) => insert(state, compact(entry, entry.uid, entry.modSeq)),
     },
   }
 }
@@ -142,7 +145,7 @@ function apply(state: FolderState, record: FolderRecord): number[] {
     case 'add': {
       const { entry } = record
       const uid = state.uidNext++
-      insert(state, { ...entry, uid, modSeq })
+      insert(state, compact(entry, uid, modSeq))
       if (record.unsorted) state.unsorted = [...state.unsorted, record.unsorted]
       return [uid]
     }

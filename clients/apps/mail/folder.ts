@@ -1,40 +1,23 @@
-import { type Log, limits, type Ringpost, RingpostError, type Trail } from '#sdk'
+import { type Ringpost, RingpostError } from '#sdk'
 import { concatBytes, toUtf8 } from '#shared/bytes'
-import { encode } from '#shared/cbor'
 import { inGroups, only, unique, zip } from '#shared/collections'
-import { isTransient } from '#shared/errors'
 import { changeFlags, type FlagMode, flagFrom } from './flags.ts'
-import {
-  type Addition,
-  copyOf,
-  holdingOf,
-  type NewMessage,
-  originOf,
-  type Placed,
-  planAdding,
-  storeEntries,
-} from './folder-entries.ts'
-import { changing, checkNotGivenUp } from './folder-leftovers.ts'
+import { type Addition, copyOf, type NewMessage, originOf, type Placed } from './folder-entries.ts'
+import { Filing } from './folder-filing.ts'
 import {
   changedSince,
   type Entry,
+  type FolderLog,
   type FolderRecord,
-  type FolderState,
   folderLog,
-  type NewEntry,
 } from './folder-log.ts'
 import { folderAfterRestore } from './folder-restore.ts'
 import { assemble, type StoredMessage } from './manifest.ts'
 import { type Message, messageOf } from './message.ts'
 import { unpack } from './packed.ts'
 
-export { type Addition, holdingOf, type NewMessage, type Placed }
+export type { Addition }
 
-/** Keeps each write, and each record, inside the limits. */
-const ONE_WRITE = {
-  weight: 6 * limits.frameBytes,
-  weigh: (entry: NewEntry): number => encode(entry).length + 32,
-}
 const UIDS_PER_RECORD = 50_000
 
 /** One mail folder. Changes made on any device are seen by the next read or write. */
@@ -42,8 +25,9 @@ export class Folder {
   /** It stays the same when the folder is renamed. */
   readonly id: string
   /** @internal */
-  readonly log: Log<FolderState, FolderRecord>
+  readonly log: FolderLog
   readonly #ringpost: Ringpost
+  readonly #filing: Filing
 
   /** @internal */
   constructor(ringpost: Ringpost, id: string) {
@@ -55,6 +39,7 @@ export class Folder {
       afterRestore: folderAfterRestore,
     })
     this.#ringpost = ringpost
+    this.#filing = new Filing(ringpost, id, this.log)
   }
 
   /** By UID. With `orCached`, an outage gives what this device last saw. */
@@ -116,13 +101,7 @@ export class Folder {
     if (messages.some(({ id }) => id !== undefined)) await this.log.read()
     const present = messages.map((message) => this.log.state.origins.get(originOf(message) ?? ''))
     const fresh = messages.filter((_, index) => present[index] === undefined)
-    const placed = await this.#changing(async (trail) => {
-      const entries = await this.#upload(fresh, trail).catch(async (error: unknown) => {
-        if (!isTransient(error)) await trail.releaseAll()
-        throw error
-      })
-      return this.#file(entries, trail)
-    })
+    const placed = await this.#filing.add(fresh)
     const places = placed.values()
     return present.map((uid) => (uid ? { uid, added: false } : (places.next().value as Placed)))
   }
@@ -130,7 +109,7 @@ export class Folder {
   async setFlags(uids: number[], mode: FlagMode, typed: string[]): Promise<void> {
     const flags = typed.map(flagFrom)
     await this.log.update(() =>
-      this.#perGroup(this.#entries(uids), (group) => ({ type: 'flag', uids: group, mode, flags })),
+      perGroup(this.#entries(uids), (group) => ({ type: 'flag', uids: group, mode, flags })),
     )
   }
 
@@ -152,7 +131,7 @@ export class Folder {
       const changing = here.filter(
         (it) => it.modSeq <= unchangedSince && changeFlags(it.flags, mode, flags) !== it.flags,
       )
-      return this.#perGroup(changing, (group) => ({ type: 'flag', uids: group, mode, flags }))
+      return perGroup(changing, (group) => ({ type: 'flag', uids: group, mode, flags }))
     })
     return modified
   }
@@ -160,7 +139,7 @@ export class Folder {
   /** Returns the UIDs of the copies, in the order given. No message is uploaded again. */
   async copy(uids: number[], target: Folder): Promise<number[]> {
     await this.log.read()
-    return target.#adopt(this.#entries(uids).map((entry) => copyOf(entry)))
+    return target.#filing.adopt(this.#entries(uids).map((entry) => copyOf(entry)))
   }
 
   /**
@@ -177,7 +156,7 @@ export class Folder {
       if (place === undefined) throw noSuchMessage(uid)
       places.set(uid, place)
     }
-    const copies = await target.#adopt(here.map((it) => copyOf(it, this.#originOf(it.uid))))
+    const copies = await target.#filing.adopt(here.map((it) => copyOf(it, this.#originOf(it.uid))))
     for (const [{ uid }, copy] of zip(here, copies)) places.set(uid, copy)
     await this.deleteIfPresent(here.map(({ uid }) => uid))
     return unique(uids).map((uid) => places.get(uid) as number)
@@ -204,89 +183,23 @@ export class Folder {
 
   /** @internal Like `delete`, but it passes over messages that have gone. */
   deleteIfPresent(uids: number[]): Promise<void> {
-    return this.#remove(
+    return this.#filing.remove(
       ({ entries }) => uids.flatMap((uid) => entries.get(uid) ?? []),
-      (removed) => this.#perGroup(removed, (group) => ({ type: 'remove', uids: group })),
+      (removed) => perGroup(removed, (group) => ({ type: 'remove', uids: group })),
     )
   }
 
   /** @internal Deletes all the mail for good, and refuses any more, from any device. */
   async close(): Promise<void> {
     await this.log.read()
-    await this.#remove(
+    await this.#filing.remove(
       ({ entries }) => [...entries.values()],
       () => (this.log.state.closed ? [] : [{ type: 'close' }]),
     )
   }
 
-  #remove(
-    choose: (state: FolderState) => Entry[],
-    recordsFor: (removed: Entry[]) => FolderRecord[],
-  ): Promise<void> {
-    return this.#changing(async (trail) => {
-      await this.log.prepare()
-      let removed = choose(this.log.state)
-      await trail.note(removed.map(holdingOf))
-      await this.log.update((state) => {
-        removed = choose(state)
-        return recordsFor(removed)
-      })
-      await trail.release(removed.map(holdingOf))
-    })
-  }
-
-  async #upload(messages: NewMessage[], { store }: Trail): Promise<NewEntry[]> {
-    const [entries] = await Promise.all([storeEntries(store, messages), this.log.prepare()])
-    if (inGroups(entries, ONE_WRITE).length <= 1) return entries
-    throw new RingpostError('limit_exceeded', 'Too many messages to add at once. Add fewer')
-  }
-
-  async #adopt(copies: NewEntry[]): Promise<number[]> {
-    const uids: number[] = []
-    for (const group of inGroups(copies, ONE_WRITE)) {
-      await this.#changing(async (trail) => {
-        await trail.store.hold(group.map(holdingOf))
-        for (const { uid } of await this.#file(group, trail)) uids.push(uid)
-      })
-    }
-    return uids
-  }
-
-  /** Adds entries that are held already, in one write, and lets go of those that are not needed. */
-  async #file(entries: NewEntry[], trail: Trail): Promise<Placed[]> {
-    let places: Placed[] = []
-    if (entries.length === 0) return places
-    try {
-      await this.log.update((state) => {
-        checkNotGivenUp(this.log, trail)
-        const plan = planAdding(state, entries)
-        places = plan.places
-        return plan.records
-      })
-    } catch (error) {
-      // After any other failure the write may have landed, so the data must stay.
-      if (this.log.state.closed) await trail.releaseAll()
-      throw error
-    }
-    const { entries: filed } = this.log.state
-    const spare = zip(entries, places).filter(
-      ([{ hold }, { uid, added }]) => !added && filed.get(uid)?.hold !== hold,
-    )
-    await trail.release(spare.map(([entry]) => holdingOf(entry)))
-    return places
-  }
-
-  #changing<T>(work: (trail: Trail) => Promise<T>): Promise<T> {
-    return changing(this.#ringpost, this.id, work)
-  }
-
   #originOf(uid: number): string {
     return `${this.id}/${uid}`
-  }
-
-  #perGroup(entries: Entry[], record: (uids: number[]) => FolderRecord): FolderRecord[] {
-    const uids = entries.map(({ uid }) => uid)
-    return inGroups(uids, { count: UIDS_PER_RECORD }).map(record)
   }
 
   #entries(uids: number[]): Entry[] {
@@ -298,6 +211,11 @@ export class Folder {
     if (entry) return entry
     throw noSuchMessage(uid)
   }
+}
+
+function perGroup(entries: Entry[], record: (uids: number[]) => FolderRecord): FolderRecord[] {
+  const uids = entries.map(({ uid }) => uid)
+  return inGroups(uids, { count: UIDS_PER_RECORD }).map(record)
 }
 
 function noSuchMessage(uid: number): RingpostError {

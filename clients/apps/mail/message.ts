@@ -24,18 +24,33 @@ export interface Message extends Summary {
   modSeq: number
 }
 
+/** Each field is named, because spreading takes half as much room again in a long list. */
 export function messageOf(entry: Entry): Message {
-  const { uid, summary, recipients, received, flags, modSeq, trace, size } = entry
+  const { summary, outside } = entry
   const signer = entry.signer && nameOf(entry.signer)
   const borrowed = signer !== null && summary.from?.address.toLowerCase() !== signer
-  const sender = borrowed ? { name: '', address: signer } : summary.from
-  const cautions = (/^Ringpost-Signer: \S+ \((.+)\)/.exec(trace)?.[1]?.split(' ') ??
-    []) as Caution[]
-  const outside = entry.outside
-    ? { ...entry.outside, gateway: nameOf(entry.outside.gateway) }
-    : null
-  const origin = { signer, outside, sender, cautions }
-  return { ...summary, ...origin, uid, recipients, received, size, flags, modSeq }
+  return {
+    uid: entry.uid,
+    from: summary.from,
+    to: summary.to,
+    cc: summary.cc,
+    subject: summary.subject,
+    date: summary.date,
+    messageId: summary.messageId,
+    inReplyTo: summary.inReplyTo,
+    references: summary.references,
+    attachments: summary.attachments,
+    signer,
+    outside: outside ? { ...outside, gateway: nameOf(outside.gateway) } : null,
+    sender: borrowed ? { name: '', address: signer } : summary.from,
+    cautions: (/^Ringpost-Signer: \S+ \((.+)\)/.exec(entry.trace)?.[1]?.split(' ') ??
+      []) as Caution[],
+    recipients: entry.recipients,
+    received: entry.received,
+    size: entry.size,
+    flags: entry.flags,
+    modSeq: entry.modSeq,
+  }
 }
 
 /** These come first in a delivered message, so any like them further down are the sender's own. */

@@ -17,7 +17,7 @@ import { LogContent, type Snapshot, type Snapshots } from './snapshots.ts'
 
 const OPENED_AT_ONCE = {
   count: 256,
-  weight: 2 * limits.frameBytes,
+  weight: limits.frameBytes / 4,
   weigh: ({ sealed }: Link): number => sealed.length,
 }
 

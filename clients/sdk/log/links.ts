@@ -14,11 +14,13 @@ import {
 } from '#shared/log'
 import { collect, mapAhead } from '../waiting.ts'
 
-const ONE_FETCH = {
-  weight: 4 * limits.blockBytes,
-  weigh: ({ branch }: Span): number => branch.size,
-}
-const FETCHES_AT_ONCE = 2
+/**
+ * The first fetch is all that most logs take. Later ones are small: what outlives a few of V8's
+ * minor collections stays until a major one, and so adds up.
+ */
+const FIRST_FETCH = { weight: 8 * limits.blockBytes, weigh }
+const LATER_FETCH = { weight: limits.blockBytes, weigh }
+const FETCHES_AT_ONCE = 3
 
 interface Stretch {
   start: Position
@@ -97,9 +99,15 @@ export async function* runsBetween(
   }
   if (openStart.count + log.open.length !== log.count) throw broken()
 
-  for await (const clusters of mapAhead(inGroups(spans, ONE_FETCH), FETCHES_AT_ONCE, fetch))
+  const [first = []] = inGroups(spans, FIRST_FETCH)
+  const fetches = [first, ...inGroups(spans.slice(first.length), LATER_FETCH)]
+  for await (const clusters of mapAhead(fetches, FETCHES_AT_ONCE, fetch))
     yield clusters.map(([{ start, end }, block]) => ({ start, end, frames: readCluster(block) }))
   if (to >= openStart.count) yield [{ start: openStart, end: log, frames: log.open }]
+}
+
+function weigh({ branch }: Span): number {
+  return branch.size
 }
 
 function overlaps({ start, end }: Stretch, from: number, to: number): boolean {
