@@ -2,7 +2,8 @@ import { createReadStream } from 'node:fs'
 import { open, realpath, rename, rm, stat } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import type { BackupSource } from '#sdk'
-import { hasErrno, reasonOf, UsageError } from './errors.ts'
+import { ifMissing, syncFolder } from './disk.ts'
+import { reasonOf, UsageError } from './errors.ts'
 
 const READ_BYTES = 1024 * 1024
 const BACKUP_START = 'ringpost backup '
@@ -41,9 +42,7 @@ export async function writeWhole<T>(
 /** Where the file really is. Only a backup is ever overwritten, and never the one built on. */
 async function replaceable(typed: string, base: string | undefined): Promise<string> {
   if (typed === '' || typed === '-') throw new UsageError('Give the name of a file to write')
-  const found = await stat(typed).catch((error: unknown) => {
-    if (!hasErrno(error, 'ENOENT')) throw error
-  })
+  const found = await stat(typed).catch(ifMissing(undefined))
   if (!found) return typed
   if (!found.isFile()) throw new Error(`${typed} is not a file`)
   const path = await realpath(typed)
@@ -53,11 +52,4 @@ async function replaceable(typed: string, base: string | undefined): Promise<str
   const start = await createReadStream(path, { end: BACKUP_START.length - 1 }).toArray()
   if (found.size === 0 || start.join('') === BACKUP_START) return path
   throw new Error(`${typed} exists and is not a backup, so it was left alone`)
-}
-
-/** Windows can't open a folder, and has no need to. */
-async function syncFolder(path: string): Promise<void> {
-  if (process.platform === 'win32') return
-  const folder = await open(path, 'r')
-  await folder.sync().finally(() => folder.close())
 }

@@ -1,17 +1,8 @@
-import {
-  mkdir,
-  open,
-  readdir,
-  readFile,
-  rename,
-  rm,
-  rmdir,
-  stat,
-  writeFile,
-} from 'node:fs/promises'
+import { mkdir, readdir, readFile, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import { newId, RingpostError, type Storage } from '#sdk'
 import { DAY } from '#shared/limits'
+import { ifMissing, syncFolder } from './disk.ts'
 import { hasErrno, UsageError } from './errors.ts'
 
 const KEY = /^[a-z0-9-]+(\/[a-z0-9-]+)*$/
@@ -114,19 +105,5 @@ async function moveInto(draft: string, target: string): Promise<void> {
     } catch (error) {
       if (!hasErrno(error, 'ENOENT') || attempt === MAX_ATTEMPTS) throw error
     }
-  }
-}
-
-async function syncFolder(path: string): Promise<void> {
-  // Windows can't sync a folder.
-  if (process.platform === 'win32') return
-  const folder = await open(path, 'r').catch(ifMissing(undefined))
-  await folder?.sync().finally(() => folder.close())
-}
-
-function ifMissing<T>(fallback: T): (error: unknown) => T {
-  return (error) => {
-    if (hasErrno(error, 'ENOENT')) return fallback
-    throw error
   }
 }

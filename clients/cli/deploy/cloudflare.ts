@@ -3,7 +3,7 @@ import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import * as v from 'valibot'
 import type { Schema } from '#shared/schema'
-import { hasErrno } from '../errors.ts'
+import { ifMissing } from '../disk.ts'
 import type { Wrangler } from './wrangler.ts'
 
 const User = v.object({ accounts: v.array(v.object({ id: v.string(), name: v.string() })) })
@@ -91,10 +91,7 @@ export class Cloudflare {
         ...(secrets ? ['--secrets-file', secretsFile] : []),
       ]
       const { ok } = await this.#run(args, true, { WRANGLER_OUTPUT_FILE_PATH: output })
-      const lines = await readFile(output, 'utf8').catch((error: unknown) => {
-        if (!hasErrno(error, 'ENOENT')) throw error
-        return ''
-      })
+      const lines = await readFile(output, 'utf8').catch(ifMissing(''))
       // An admin who declines one of wrangler's questions gets exit code 0, and no version.
       const outcome = lines
         .split('\n')

@@ -1,6 +1,9 @@
-/** The two forms of an export. Each makes new files only, which no other user can read. */
-import { mkdirSync, readdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs'
-import { mkdir, open } from 'node:fs/promises'
+/**
+ * The two forms of an export. Each makes new files only, which no other user can read,
+ * and has them on the disk when it ends: the account may be deleted next.
+ */
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs'
+import { mkdir, open, rename, utimes, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import {
   type ExportWriter,
@@ -11,10 +14,14 @@ import {
 } from '#mail/internal'
 import { RingpostError } from '#sdk'
 import { concatBytes } from '#shared/bytes'
+import { inGroups } from '#shared/collections'
+import { syncFolder } from '../disk.ts'
 import { hasErrno, reasonOf } from '../errors.ts'
 import { directoryFor } from './maildir-names.ts'
 
 const FILE = { flag: 'wx', mode: 0o600 }
+/** Syncs that wait together share a commit of the file system. */
+const AT_ONCE = { count: 32 }
 const DIRECTORY = { mode: 0o700 }
 const INFO_MARK = process.platform === 'win32' ? ';' : ':'
 
@@ -31,7 +38,10 @@ export async function mboxWriter(path: string): Promise<Writer> {
       await file.appendFile(concatBytes(items.map(writeMbox)))
       return items.map(() => undefined)
     },
-    close: () => file.sync().finally(() => file.close()),
+    async close() {
+      await file.sync().finally(() => file.close())
+      await syncFolder(dirname(path))
+    },
   }
 }
 
@@ -49,11 +59,14 @@ export async function maildirWriter(path: string): Promise<Writer> {
         if (!hasErrno(error, 'ENAMETOOLONG', 'EEXIST')) throw error
         return `${reasonOf(error)}. Rename the folder, or export it with --folder`
       }
+      await folder.sync()
       folder = new MaildirFolder(directory, newest)
       return undefined
     },
-    write: async (items) => folder.write(items),
-    close: async () => undefined,
+    write: (items) => folder.write(items),
+    async close() {
+      await Promise.all([folder.sync(), syncFolder(path), syncFolder(dirname(path))])
+    },
   }
 }
 
@@ -78,21 +91,28 @@ class MaildirFolder {
     }
   }
 
-  write(items: Item[]): (string | undefined)[] {
-    const problems = items.map((item) => this.#writeOne(item))
+  async write(items: Item[]): Promise<(string | undefined)[]> {
+    const problems = []
+    for (const group of inGroups(items, AT_ONCE)) {
+      problems.push(...(await Promise.all(group.map((item) => this.#writeOne(item)))))
+    }
     const { keywordsFile } = this.#flags
-    const { mode } = FILE
-    if (keywordsFile) writeFileSync(join(this.#directory, KEYWORDS_FILE), keywordsFile, { mode })
+    const options = { mode: FILE.mode, flush: true }
+    if (keywordsFile) await writeFile(join(this.#directory, KEYWORDS_FILE), keywordsFile, options)
     return problems
   }
 
-  #writeOne({ raw, flags, received }: Item): string | undefined {
+  async sync(): Promise<void> {
+    await Promise.all([this.#directory, join(this.#directory, 'cur')].map(syncFolder))
+  }
+
+  async #writeOne({ raw, flags, received }: Item): Promise<string | undefined> {
     const name = `${this.#seconds}.Q${String(++this.#count).padStart(9, '0')}.ringpost`
     const draft = join(this.#directory, 'tmp', name)
     const { letters, left } = this.#flags.lettersFor(flags)
-    writeFileSync(draft, raw, FILE)
-    utimesSync(draft, new Date(received), new Date(received))
-    renameSync(draft, join(this.#directory, 'cur', `${name}${INFO_MARK}2,${letters}`))
+    await writeFile(draft, raw, { ...FILE, flush: true })
+    await utimes(draft, new Date(received), new Date(received))
+    await rename(draft, join(this.#directory, 'cur', `${name}${INFO_MARK}2,${letters}`))
     if (left.length === 0) return undefined
     return `It was written without ${left.join(' ')}: a Maildir folder has room for 26 keywords`
   }
