@@ -13,6 +13,7 @@ export {
   parseParameterized,
   parseStructure,
   prepareForDelivery,
+  replyingTo,
   Summary,
   summarize,
   toWire,

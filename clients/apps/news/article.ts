@@ -4,6 +4,7 @@ import {
   checkIsMessage,
   lineBreakOf,
   prepareForDelivery,
+  replyingTo,
   summarize,
   wireSizeOf,
 } from '#mail/internal'
@@ -33,15 +34,9 @@ export function composePost(author: string, post: NewPost, parent?: Post): Uint8
   const { text, html, attachments } = post
   const subject = post.subject ?? (parent && `Re: ${parent.subject.replace(/^(re: *)+/i, '')}`)
   if (subject === undefined) throw new RingpostError('malformed', 'A new thread needs a subject')
-  const inReplyTo = parent?.messageId ?? undefined
-  const references = parent && inReplyTo ? [...ancestorsOf(parent), inReplyTo] : []
   const from = { name: '', address: author }
-  return compose({ from, to: [], subject, text, html, attachments, inReplyTo, references })
-}
-
-/** RFC 5322 3.6.4: some programs write only In-Reply-To. */
-function ancestorsOf({ references, inReplyTo }: Post): string[] {
-  return references.length === 0 && inReplyTo ? [inReplyTo] : references
+  const thread = parent && replyingTo(parent)
+  return compose({ from, to: [], subject, text, html, attachments, ...thread })
 }
 
 /** A draft from a mail program may have a Bcc field, which no member should see. */

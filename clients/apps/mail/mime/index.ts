@@ -18,4 +18,5 @@ export { declaredCharset, type MimePart, parseStructure, structureBounds } from 
 export { openRecipients, summarize } from './summarize.ts'
 export { Mailbox, Summary } from './summary.ts'
 export { decodedField, partText } from './text.ts'
+export { replyingTo } from './threading.ts'
 export { toWire, wireSizeOf } from './wire.ts'

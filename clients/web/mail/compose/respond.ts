@@ -1,5 +1,6 @@
 /** Drafts that start from a message. */
 import type { Message } from '#mail'
+import { replyingTo } from '#mail/internal'
 import { newId } from '#sdk'
 import { ringpost } from '../../client.ts'
 import { formatTime } from '../../format.ts'
@@ -20,7 +21,7 @@ export async function respond(how: Response, filed: Filed): Promise<void> {
 }
 
 function reply(message: Message, content: Parsed): Partial<Draft> & Pick<Draft, 'to'> {
-  const { sender, signer, subject, messageId, references } = message
+  const { sender, signer, subject } = message
   const author = sender ? [sender] : []
   const quoted = content.text
     .trimEnd()
@@ -32,8 +33,7 @@ function reply(message: Message, content: Parsed): Partial<Draft> & Pick<Draft, 
     to: distinct(signer === ringpost.name ? content.to : others),
     subject: /^re:/i.test(subject) ? subject : `Re: ${subject}`,
     text: ['', '', wrote, ...quoted, ''].join('\n'),
-    inReplyTo: messageId ?? undefined,
-    references: messageId ? [...references, messageId] : references,
+    ...replyingTo(message),
   }
 }
 
