@@ -2,40 +2,21 @@ import { zip } from '#shared/collections'
 import { hasCode, RingpostError } from '#shared/errors'
 import { isFresh } from '#shared/freshness'
 import type { Head, Locator } from '#shared/head'
-import { advance, EMPTY_LOG, extendLog, framesFrom, type Position, START } from '#shared/log'
+import { EMPTY_LOG, extendLog, framesFrom, type Position, START } from '#shared/log'
 import { parse } from '#shared/schema'
 import {
-  type KeyIssue,
   noSuchShare,
-  openLostPolicy,
-  openShareRecord,
-  policyOf,
   ShareContent,
   type SharePolicy,
   type ShareRecord,
   shareScope,
 } from '#shared/share'
-import type { Signed } from '#shared/signature'
 import { Turns } from '#shared/turns'
 import { describe, forked, type Seen, tampering } from '../heads.ts'
 import type { Session } from '../session.ts'
+import { applyRecord, type Issue, NO_RECORDS } from './share-state.ts'
 
 export const MAX_RACES = 16
-
-export type Issue = KeyIssue & Pick<ShareRecord, 'by'>
-
-interface ShareState {
-  position: Position
-  policy: SharePolicy | null
-  /** The record that set it. */
-  signed?: Signed
-  /** The version of the owner's entry that the last policy was signed under. */
-  ownerVersion: number
-  /** For each key since the name was last created, the records that handed it out. */
-  keys: Issue[][]
-}
-
-const NO_RECORDS: ShareState = { position: START, policy: null, ownerVersion: 0, keys: [] }
 
 /** The verified records of one share. */
 export class ShareLog {
@@ -143,7 +124,7 @@ export class ShareLog {
 
   async #extend(head: Head | null, seen: Seen | undefined): Promise<void> {
     const { locator } = this
-    const { blocks, heads } = this.#session
+    const { blocks, directory, heads } = this.#session
     if (!head) return
     const state = { ...this.#state, keys: this.#state.keys.map((issues) => [...issues]) }
     try {
@@ -156,7 +137,7 @@ export class ShareLog {
       }
       checkPosition(state.position)
       for (const frame of await framesFrom(log, state.position.count, (it) => blocks.get(it))) {
-        await this.#apply(state, frame)
+        await applyRecord(directory, locator, state, frame)
         checkPosition(state.position)
       }
     } catch (cause) {
@@ -170,45 +151,8 @@ export class ShareLog {
     this.#state = state
     await heads.remember(head, state.position)
   }
-
-  async #apply(state: ShareState, frame: Uint8Array): Promise<void> {
-    const { authority, directory } = this.#session
-    const { by, action } = await openShareRecord(
-      authority,
-      this.locator,
-      frame,
-      state.position.chain,
-    )
-    await directory.author(by)
-    state.position = await advance(state.position, frame)
-    if (action.type === 'key') return addIssue(state.keys, { ...action, by })
-    if (action.type === 'policy') return setPolicy(state, frame, by)
-    const owner = await openLostPolicy(authority, this.locator, action.record, state.signed)
-    await directory.author(owner)
-    setPolicy(state, action.record, owner)
-  }
 }
 
 export function contended(share: Locator): RingpostError {
   return new RingpostError('unavailable', `The ${describe(share)} keeps changing. Try again`)
-}
-
-function setPolicy(state: ShareState, signed: Signed, by: ShareRecord['by']): void {
-  const policy = policyOf(signed)
-  if ((by.version ?? 0) < state.ownerVersion) {
-    throw new RingpostError('forbidden', 'A policy names an older identity than the one before it')
-  }
-  if (policy.id !== state.policy?.id) state.keys = []
-  Object.assign(state, { policy, signed, ownerVersion: by.version ?? 0 })
-}
-
-/**
- * Who issued a key matters only to someone about to encrypt under it, who checks that then. A record
- * that neither begins the next key nor adds to the current one is passed over.
- */
-function addIssue(keys: Issue[][], issue: Issue): void {
-  const current = keys.at(-1)
-  if (issue.index === keys.length) keys.push([issue])
-  else if (issue.index === keys.length - 1 && issue.commitment === current?.[0]?.commitment)
-    current.push(issue)
 }

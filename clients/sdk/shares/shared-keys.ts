@@ -15,7 +15,8 @@ import type { GuestKeys } from '../guests/guest.ts'
 import { describe } from '../heads.ts'
 import type { Session } from '../session.ts'
 import { type Holder, holderName, loadRoster, type Recipient, storeRoster } from './roster.ts'
-import type { Issue, ShareLog } from './share-log.ts'
+import type { ShareLog } from './share-log.ts'
+import type { Issue } from './share-state.ts'
 
 const Older = v.object({ index: Count, key: Key })
 

@@ -2,11 +2,11 @@ import * as v from 'valibot'
 import { Bell } from '#shared/bell'
 import { randomId } from '#shared/bytes'
 import { RingpostError } from '#shared/errors'
-import { MINUTE, SECOND } from '#shared/limits'
+import { SECOND } from '#shared/limits'
 import { PRESENCE_LABEL } from '#shared/live'
 import { nameOf } from '#shared/names'
 import { unlessOutage } from '#shared/patience'
-import { Id, parse, Time } from '#shared/schema'
+import { parse } from '#shared/schema'
 import type { LogAccess } from '../log/frames.ts'
 import type { Session } from '../session.ts'
 import { abortable, sleep } from '../waiting.ts'
@@ -17,25 +17,10 @@ import {
   type TopicEvent,
   type TopicPlace,
 } from './events.ts'
+import { Beat, REPEAT_EVERY_MS, Roll } from './roll.ts'
 
-const REPEAT_EVERY_MS = MINUTE
-const SILENT_AFTER_MS = 2.5 * REPEAT_EVERY_MS
 /** However many ask, they get one answer in this time. */
 const ANSWER_EVERY_MS = SECOND / 4
-
-/** `id` names one announcement, since several programs may share a device. */
-const Beat = v.variant('type', [
-  v.object({
-    type: v.literal('here'),
-    id: Id,
-    status: v.pipe(v.string(), v.maxLength(256)),
-    since: Time,
-  }),
-  v.object({ type: v.literal('gone'), id: Id }),
-  /** From a new watcher, who would otherwise wait a minute to learn. */
-  v.object({ type: v.literal('anyone there') }),
-])
-type Beat = v.InferOutput<typeof Beat>
 
 /** Someone has come online, changed their status, or gone. */
 export interface PresenceChange {
@@ -89,7 +74,7 @@ export class Presence {
     { signal }: { signal?: AbortSignal } = {},
   ): AsyncGenerator<PresenceChange> {
     const accounts = await abortable(this.#session.shares.accountsOf(names), signal)
-    const devices = new Devices()
+    const roll = new Roll()
     const heard = new Bell()
     // One subscription that fails must end the others, even those that do not stand yet.
     const ending = new AbortController()
@@ -101,15 +86,15 @@ export class Presence {
       this.#each(
         subscription,
         heard,
-        (beat, event) => event.sender === nameOf(account) && devices.hear(beat, event),
+        (beat, event) => event.sender === nameOf(account) && roll.hear(beat, event),
       )
       await this.#say(place, { type: 'anyone there' }, ending.signal)
     })
     try {
       await Promise.all(opening)
       for (;;) {
-        yield* devices.changes()
-        await heard.wait(devices.nextSilence() - Date.now(), signal)
+        yield* roll.changes()
+        await heard.wait(roll.nextSilence() - Date.now(), signal)
       }
     } finally {
       signal?.removeEventListener('abort', end)
@@ -145,53 +130,4 @@ export function presencePlace({ identity, directory }: Session, owner: string): 
     checkAuthor: async (by) => void (await directory.author(by)),
   }
   return { locator: { owner, label: PRESENCE_LABEL }, access }
-}
-
-interface Word {
-  name: string
-  status: string | null
-  since: number
-  time: number
-  until: number
-}
-
-/** The last word of each announcement, and what has been reported of each account. */
-class Devices {
-  readonly #last = new Map<string, Word>()
-  readonly #reported = new Map<string, string>()
-
-  hear(beat: Beat, { sender: name, device, time }: TopicEvent): boolean {
-    if (beat.type === 'anyone there') return false
-    for (const [key, { until }] of this.#last) if (until <= Date.now()) this.#last.delete(key)
-    const key = `${device} ${beat.id}`
-    const last = this.#last.get(key)
-    // Events may overtake each other, and a goodbye is final.
-    if (last && (last.status === null || (beat.type === 'here' && time < last.time))) return false
-    const { status, since } = beat.type === 'here' ? beat : { status: null, since: time }
-    this.#last.set(key, { name, status, since, time, until: Date.now() + SILENT_AFTER_MS })
-    return true
-  }
-
-  nextSilence(): number {
-    return Math.min(...this.#online().map(({ until }) => until))
-  }
-
-  changes(): PresenceChange[] {
-    const now = new Map(this.#online().map(({ name, status }) => [name, status]))
-    const changes = [...new Set([...now.keys(), ...this.#reported.keys()])]
-      .map((name) => ({ name, status: now.get(name) ?? null }))
-      .filter(({ name, status }) => status !== (this.#reported.get(name) ?? null))
-    for (const { name, status } of changes) {
-      if (status === null) this.#reported.delete(name)
-      else this.#reported.set(name, status)
-    }
-    return changes
-  }
-
-  /** Oldest first, so that every watcher ends up with the status that was set last. */
-  #online(): Word[] {
-    return [...this.#last.values()]
-      .filter(({ status, until }) => status !== null && until > Date.now())
-      .sort((a, b) => a.since - b.since)
-  }
 }
