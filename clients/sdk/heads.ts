@@ -111,7 +111,7 @@ export class Heads {
     const mine = readHead(await voice.signer.signBody(headScope(authority, locator), body))
     const seen = await this.pins.get(locator)
     const { account, grant, key } = voice.by
-    const route = account || grant || key === authority ? 'heads/write' : 'entries/enrol'
+    const route = account || grant || key === authority ? 'heads/write' : 'heads/enrol'
     const answer = await transport
       .call(route, { head: mine.signed, frames }, voice)
       .catch((error: unknown) => {

@@ -70,7 +70,7 @@ export const headRoutes = {
       next: v.nullable(ListedName),
     }),
   }),
-  'entries/enrol': route({
+  'heads/enrol': route({
     summary: 'Like heads/write, for a directory change signed by an invite key or a recovery key.',
     caller: 'key',
     request: v.object({ head: SignedHead, frames: v.pipe(v.array(Frame), v.length(1)) }),

@@ -132,7 +132,7 @@ const table = [
   ['heads/list', 'owner', { of: owner, prefix: '', after: '' }],
   ['heads/list', 'member owner admin', { of: 'example.test', prefix: '', after: '' }],
   ['heads/shared', 'member owner admin', { of: owner, prefix: '', after: '' }],
-  ['entries/enrol', '', enrolling],
+  ['heads/enrol', '', enrolling],
   ['queues/push', 'member owner', pushing(inbox)],
   ['queues/push', 'guest owner', pushing(queue)],
   ['queues/push', 'owner', pushing(closed)],

@@ -142,7 +142,7 @@ describe('no 500, hang or partial write comes of', () => {
         locator: entryLocator(invite.name),
         frames: [frame],
       })
-      const won = (await expectHandled('entries/enrol', encode(request), voice))?.head === 'written'
+      const won = (await expectHandled('heads/enrol', encode(request), voice))?.head === 'written'
       if (won) unused = null
       return won
     })

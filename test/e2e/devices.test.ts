@@ -206,7 +206,7 @@ test('a new phrase ends the old one, and is not lost with the answer to its writ
   await send('fay', 'Old')
   const loseAnswer = async (url, init) => {
     const answer = await fetch(url, init)
-    if (url.endsWith('/entries/enrol')) throw new Error('The answer was lost')
+    if (url.endsWith('/heads/enrol')) throw new Error('The answer was lost')
     return answer
   }
   const { devices } = await fay.open({ fetch: loseAnswer, retries: 0 })

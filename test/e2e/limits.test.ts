@@ -67,7 +67,7 @@ describe('a body that has not ended is refused', () => {
 
   describe.each([
     ['blocks/put', member, 'requestBytes'],
-    ['entries/enrol', stranger, 'strangerRequestBytes'],
+    ['heads/enrol', stranger, 'strangerRequestBytes'],
     ['ring/hello', stranger, 'strangerRequestBytes'],
   ])('by %s', (route, voice, limit) => {
     test('if it is declared too long', async () => {
@@ -167,7 +167,7 @@ describe('a stranger', () => {
       ]
       const write = await headWrite(ring, stranger, { locator: entryLocator(owner), frames })
       const { rowsWritten } = await ring.measure(async () => {
-        const { status } = await post(await signed(stranger, 'entries/enrol', write))
+        const { status } = await post(await signed(stranger, 'heads/enrol', write))
         expect([401, 403]).toContain(status)
       })
       expect(rowsWritten).toBe(0)

@@ -28,7 +28,7 @@ const MEASURED_OTHERWISE = [
   'ring/repair',
   'ring/change',
   'meter/read',
-  'entries/enrol',
+  'heads/enrol',
   'queues/purge',
   ...Object.keys(routes).filter((route) => /^(backup|restore)\//.test(route)),
 ]
@@ -53,7 +53,7 @@ export async function expectLargestRequestsToFit(nodes, k) {
   await expectWithinLimits('founding the ring', () => ring.admin.ring.status())
   await expectWithinLimits('meter/read', () => ring.admin.monitor.usage())
   const alice = await ring.user('alice')
-  await expectWithinLimits('entries/enrol', () => ring.user('bob'))
+  await expectWithinLimits('heads/enrol', () => ring.user('bob'))
   const { connection, identity, shares } = await ring.session(alice.storage)
   const measured = new Set([...MEASURED_OTHERWISE, ...ANSWERED_FROM_MEMORY])
   const send = async (route, request) => {

@@ -61,7 +61,7 @@ export class MemoryEdge {
       return { blocks: request.blocks.map(({ handle }) => this.#blocks.get(handle)) }
     if (route === 'blocks/put') return this.#store(request.blocks)
     if (route === 'topics/publish') return {}
-    if (route === 'heads/write' || route === 'entries/enrol') return this.#write(request)
+    if (route === 'heads/write' || route === 'heads/enrol') return this.#write(request)
     throw new RingpostError('no_such_route', `The edge in memory has no ${route}`)
   }
 

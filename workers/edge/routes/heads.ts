@@ -22,7 +22,7 @@ import { openShare } from '../share-access.ts'
 
 const ANNOUNCED_BYTES = 16 * 1024
 
-export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
+export const headHandlers: HandlersUnder<'heads'> = {
   async 'heads/read'({ heads, allowStale }, call) {
     call.shares.expect(heads)
     for (const locator of heads) await policyFor(locator).checkReader(locator, call)
@@ -38,7 +38,7 @@ export const headHandlers: HandlersUnder<'heads' | 'entries'> = {
 
   'heads/write': write,
 
-  async 'entries/enrol'(request, call) {
+  async 'heads/enrol'(request, call) {
     await checkEnrolment(readHead(request.head), only(request.frames), call)
     return write(request, call)
   },
