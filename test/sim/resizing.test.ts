@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { groupBy } from '#shared/collections'
 import { HOUR, limits, MINUTE } from '#shared/limits'
 import type { RingMap } from '#shared/ring-map'
 import { getBlocks, putBlocks } from '../../workers/quorum/blocks.ts'
@@ -102,4 +103,15 @@ test.each([
     },
     { founding: { k: 5, nodes: 48, regions: [] } },
   ),
+)
+
+test.each(['wake', 'hurry'] as const)("a large ring's Menders take turns after a %s", (how) =>
+  scenario(async (world) => {
+    const menders = Array.from({ length: limits.nodes }, (_, at) =>
+      world.mender(`node-${1000 + at}`),
+    )
+    for (const { loop } of menders) await loop[how]()
+    const turns = [...groupBy(menders, ({ dueIn }) => dueIn).values()]
+    expect(turns.map(({ length }) => length)).toEqual(Array(16).fill(16))
+  }),
 )

@@ -1,6 +1,6 @@
 /** When a Mender runs, and what it remembers in between. */
 import { messageOf } from '#shared/errors'
-import { DAY, HOUR } from '#shared/limits'
+import { DAY, HOUR, limits, SECOND } from '#shared/limits'
 import { WAKE_DELAY_MS } from '../quorum/down-list.ts'
 import type { Ring } from '../quorum/ring.ts'
 import { RESIZER } from '../quorum/runtime.ts'
@@ -10,6 +10,8 @@ import { NEW_SWEEP, type Sweep, sweepStep } from './sweep.ts'
 const MAX_BACK_OFF_MS = HOUR
 /** An alarm may be a minute late. One that is later than this has been lost. */
 const OVERDUE_MS = HOUR / 4
+const MENDERS_PER_TURN = 16
+const TURN_MS = 2 * SECOND
 
 export interface MenderState {
   sweep: Sweep | null
@@ -69,13 +71,14 @@ export class MenderLoop {
     // A sweep under way may have passed the range in question, so another has to follow it.
     await this.#host.setWoken(this.#ring.runtime.now())
     const { failures } = await this.state()
-    await this.#armWithin(this.#name === RESIZER && failures === 0 ? 0 : backOffAfter(failures))
+    const delay = this.#name === RESIZER && failures === 0 ? 0 : backOffAfter(failures)
+    await this.#armWithin(delay + turnOf(this.#name))
   }
 
-  /** An admin asked: run at once. */
+  /** An admin asked: run without backing off. */
   async hurry(): Promise<void> {
     await this.#host.setWoken(this.#ring.runtime.now())
-    await this.#armWithin(0)
+    await this.#armWithin(turnOf(this.#name))
   }
 
   /** The watchdog's call, which mends a lost alarm and otherwise changes nothing. */
@@ -142,6 +145,12 @@ export class MenderLoop {
 
 function failed(state: MenderState): [MenderState, number] {
   return [{ ...state, failures: state.failures + 1 }, backOffAfter(state.failures + 1)]
+}
+
+/** Every sweep calls every node, so in a large ring, Menders that are woken together take turns. */
+function turnOf(name: string): number {
+  const number = Number(/\d+$/.exec(name)?.[0] ?? 0) % limits.nodes
+  return Math.floor(number / MENDERS_PER_TURN) * TURN_MS
 }
 
 function backOffAfter(failures: number): number {
