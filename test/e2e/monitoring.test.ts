@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, afterEach, expect, onTestFinished, test, vi } from 'vitest'
 import { startFaultyRing } from '../support/faulty-ring.ts'
 import { mailUser, received } from '../support/mail.ts'
@@ -39,21 +38,18 @@ async function metrics(token) {
 
 test("when every request is sampled, the counts are those of the platform's own cursors", async () => {
   const token = await monitor.newMetricsToken()
-  const settled = async () => {
-    await sleep(500)
-    return metrics(token)
-  }
-  let [before, after] = [{}, {}]
+  let before = {}
   await ring.admin.ring.repair()
-  await settled()
+  await metrics(token)
+  await ring.settle()
   // A scrape is counted after it has answered, so each side has just one of the two.
   const spent = await ring.measure(async () => {
     before = await metrics(token)
     await alice.mail.send({ to: ['bob'], subject: 'Counted', text: 'Hello' })
     await received(bob.mail)
-    await sleep(1000)
+    await ring.settle()
   })
-  after = await settled()
+  const after = await metrics(token)
   const grown = (name) => after[`ringpost_${name}_total`] - before[`ringpost_${name}_total`]
   expect(spent.rowsWritten).toBeGreaterThan(10)
   expect([grown('rows_written'), grown('rows_read'), grown('object_requests')]).toEqual([

@@ -6,6 +6,7 @@ import { afterAll, expect, test } from 'vitest'
 import { limits, newId } from '#sdk'
 import { digest, mailUser, messageWith, received, withoutTrace } from '../support/mail.ts'
 import { startRing } from '../support/ring.ts'
+import { sized } from '../support/size.ts'
 
 const REPLICAS = 3
 
@@ -29,9 +30,13 @@ function bytesStored() {
   return total
 }
 
-test('an attachment that two users send to 20 others is stored k times', async ({ annotate }) => {
+const OTHERS = sized(3, 20)
+
+test(`an attachment that two users send to ${OTHERS} others is stored k times`, async ({
+  annotate,
+}) => {
   const recipients = []
-  for (let index = 0; index < 20; index++) recipients.push(await mailUser(ring, `user${index}`))
+  for (let index = 0; index < OTHERS; index++) recipients.push(await mailUser(ring, `user${index}`))
   const names = recipients.map(({ name }) => name)
   const file = randomBytes(5_000_000)
   const messages = [messageWith(file), messageWith(file, { width: 64, lineBreak: '\n' })]

@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { prepareHomes } from '../../clients/cli/dev/homes.ts'
 import { type LocalRing, startLocalRing } from '../../clients/cli/dev/local-ring.ts'
 import { builtCli } from './built-cli.ts'
+import { lastingPort } from './port.ts'
 import { launchWarm } from './warm-cli.ts'
 
 export type Workspace = Awaited<ReturnType<typeof createWorkspace>>
@@ -74,7 +75,7 @@ export async function createWorkspace({ bin = undefined, env = {} } = {}) {
 
     /** A local ring on a free port. Unless `args` say otherwise, it has admin, alice and bob. */
     async dev(args: string[] = []) {
-      const server = await serve(['dev', '--port', '0', ...args])
+      const server = await serve(['dev', '--port', String(await lastingPort()), ...args])
       return { ...server, url: /http:\/\/[\d.:]+/.exec(server.ready)?.[0] }
     },
 

@@ -19,6 +19,8 @@ export async function startFaultyRing(options = {}) {
     /** `faulty-node.ts` lists the faults. */
     fail: (fault, ...nodes) => control('fail', fault, nodes),
     heal: () => control('heal'),
+    /** Resolves when no alarm runs, and no request has work left behind its answer. */
+    settle: () => control('settle'),
     wipe: (node) => control('wipe', node),
     alarmTime: (mender) => control('alarmTime', mender),
     loseAlarm: (mender) => control('loseAlarm', mender),

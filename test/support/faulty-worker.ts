@@ -7,6 +7,19 @@ import { capacities, faultNames, faults, hang, nodesCalled } from './faulty-node
 export * from '../../workers/index.ts'
 export { FaultyNode as RingNode } from './faulty-node.ts'
 
+let unfinished = 0
+
+function tracked(work) {
+  unfinished++
+  return Promise.resolve(work).finally(() => unfinished--)
+}
+
+/** Has `settle` wait for whatever is left to run after the answer. */
+function tracking(context) {
+  const keepAlive = Object.getPrototypeOf(context).waitUntil.bind(context)
+  return Object.assign(context, { waitUntil: (work) => keepAlive(tracked(work)) })
+}
+
 export class Mender extends RealMender {
   #bindings = this.env
 
@@ -17,7 +30,8 @@ export class Mender extends RealMender {
 
   alarm() {
     this.env = meteredEnv(this.#bindings)
-    return super.alarm()
+    tracking(this.ctx)
+    return tracked(super.alarm())
   }
 
   alarmTime() {
@@ -45,6 +59,9 @@ const controls = {
         if (!error.message.includes('was wiped')) throw error
       }),
   reading: takeReading,
+  async settle() {
+    while (unfinished > 0) await scheduler.wait(10)
+  },
   async contents(env) {
     const lists = [...nodesCalled].map((node) => env.NODES.getByName(node).contents())
     return [...new Set((await Promise.all(lists)).flat())].sort()
@@ -80,7 +97,7 @@ export default {
 
   async fetch(request, env, context) {
     if (new URL(request.url).pathname !== '/faulty-control') {
-      return worker.fetch(request, meteredEnv(env), context)
+      return worker.fetch(request, meteredEnv(env), tracking(context))
     }
     const [control, ...values] = await request.json()
     return Response.json((await controls[control](env, ...values)) ?? null)

@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os'
 import { join as joinPath } from 'node:path'
 import { createOrganisation, join, MemoryStorage, moveRing, Ringpost } from '#sdk'
 import { startLocalRing } from '../../clients/cli/dev/local-ring.ts'
+import { lastingPort } from './port.ts'
 
 export const DOMAIN = 'example.test'
 
@@ -28,12 +29,13 @@ export async function startRing({
   const children = []
   const options = {
     directory,
+    port: await lastingPort(),
     main,
     archive,
     variables: { AUTHORITY: authority, LOG_LEVEL: 'error', ...variables },
   }
-  const start = (port) => spawned.run(children, () => startLocalRing({ ...options, port }))
-  let local = await start(0)
+  const start = () => spawned.run(children, () => startLocalRing(options))
+  let local = await start()
   await moveRing(adminStorage, local.url)
   const admin = await Ringpost.open({ storage: adminStorage })
 
@@ -60,7 +62,7 @@ export async function startRing({
       await local.stop()
       Object.assign(options.variables, changes)
       await meanwhile()
-      local = await start(Number(new URL(local.url).port))
+      local = await start()
     },
 
     /** Restarts the ring with this bucket as its archive, or with none. */

@@ -7,6 +7,7 @@ import * as fc from 'fast-check'
 import { afterAll, expect, test } from 'vitest'
 import { MemoryStorage } from '#sdk'
 import { FileStorage } from '../../clients/cli/file-storage.ts'
+import { sized } from '../support/size.ts'
 
 const scratch = await mkdtemp(join(tmpdir(), 'ringpost-storage-'))
 afterAll(() => rm(scratch, { recursive: true, force: true }))
@@ -64,9 +65,10 @@ test("it ignores others' files, and clears away its own that were left unfinishe
 test('values stay whole while processes write them and the cache is deleted', async () => {
   const storage = newStorage()
   const module = new URL('../../clients/cli/file-storage.ts', import.meta.url)
+  const writes = sized(20, 60)
   const writer = `
     const storage = new (await import('${module}')).FileStorage(process.argv[1])
-    for (let n = 1; n <= 60; n++) {
+    for (let n = 1; n <= ${writes}; n++) {
       const bytes = new Uint8Array(n * 4096).fill(n)
       for (const key of ['keys', 'cache/log/a', 'staged/job/' + process.pid]) {
         await storage.set(key, bytes)
@@ -88,5 +90,5 @@ test('values stay whole while processes write them and the cache is deleted', as
     await rm(join(storage.directory, 'cache'), { recursive: true, force: true, maxRetries: 20 })
   }
   await writers
-  expect(await storage.get('keys')).toHaveLength(60 * 4096)
+  expect(await storage.get('keys')).toHaveLength(writes * 4096)
 })
