@@ -2,6 +2,7 @@
  * Node's own SHA-256 and ChaCha20-Poly1305, where this runs on Node. They work on the caller's bytes.
  * WebCrypto there copies them, hands them to a thread and wipes them, which costs more than the work.
  */
+import { onWorkers } from './platform.ts'
 
 interface Cipher {
   update(input: Uint8Array): Uint8Array
@@ -19,13 +20,9 @@ export interface NodeCrypto {
   createDecipheriv: CreateCipher
 }
 
-const { process, navigator } = globalThis as {
-  process?: { getBuiltinModule?(name: string): unknown }
-  navigator?: { userAgent?: string }
-}
+const { process } = globalThis as { process?: { getBuiltinModule?(name: string): unknown } }
 
 /** Workers imitate the module, but their WebCrypto has none of those costs. */
-export const nodeCrypto =
-  navigator?.userAgent === 'Cloudflare-Workers'
-    ? undefined
-    : (process?.getBuiltinModule?.('node:crypto') as NodeCrypto | undefined)
+export const nodeCrypto = onWorkers
+  ? undefined
+  : (process?.getBuiltinModule?.('node:crypto') as NodeCrypto | undefined)

@@ -11,6 +11,7 @@ import { isEdgeErrorCode, isTransient, messageOf, RingpostError } from '#shared/
 import { EPOCH_HEADER, GENERATION_HEADER } from '#shared/generation'
 import { hash } from '#shared/hash'
 import { checkLimit, MINUTE, SECOND } from '#shared/limits'
+import { onWorkers } from '#shared/platform'
 import type { Signer } from './crypto/signer.ts'
 import type { Organisation } from './local/profile.ts'
 import type { ClientOptions } from './session.ts'
@@ -20,6 +21,13 @@ const DEFAULT_RETRIES = 2
 const TIMEOUT_MS = 2 * MINUTE
 /** A smaller difference between the two clocks is noise. */
 const CLOCK_TOLERANCE_MS = SECOND
+/**
+ * A redirect would send the request somewhere that nobody pinned. Said the second way, which Workers
+ * lack, it also spares `fetch` keeping a copy of the body to send again.
+ */
+const NO_REDIRECTS = onWorkers
+  ? ({ redirect: 'manual' } as const)
+  : ({ redirect: 'error', window: null } as const)
 
 export type NetworkOptions = Pick<ClientOptions, 'fetch' | 'retries'>
 
@@ -119,8 +127,7 @@ export class Transport {
     signal?.addEventListener('abort', abort)
     try {
       const sentAt = Date.now()
-      // A redirect would send the request somewhere that nobody pinned.
-      const init = { method: 'POST', headers, body: unshared(body), redirect: 'manual' } as const
+      const init = { method: 'POST', headers, body: unshared(body), ...NO_REDIRECTS }
       const response = await send(url.href, { ...init, signal: controller.signal })
       this.#learnTime(response, sentAt)
       this.#learnNews(response, Number(headers[EPOCH_HEADER]))

@@ -1,7 +1,7 @@
 import { createHook } from 'node:async_hooks'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { afterAll, describe, expect, test, vi } from 'vitest'
-import { DAY, HOUR } from '#shared/limits'
+import { DAY, HOUR, limits } from '#shared/limits'
 import { Network } from '../support/network.ts'
 import { drain, eventually, upTo, valuesOf } from '../support/queues.ts'
 import { startRing } from '../support/ring.ts'
@@ -97,6 +97,14 @@ describe('for await', () => {
     }
     expect((await queue.inspect()).depth).toBe(0)
   })
+})
+
+test('a pop stops at as many large values as one read holds, and the rest go back uncounted', async () => {
+  const queue = await create('bulky')
+  await Promise.all([queue.push(new Uint8Array(limits.blockBytesPerRead)), queue.push('next')])
+  const sizesOf = (messages) => messages.map(({ value, attempt }) => [value.length, attempt])
+  expect(sizesOf(await queue.pop({ count: 2 }))).toEqual([[limits.blockBytesPerRead, 1]])
+  expect(sizesOf(await queue.pop({ count: 2 }))).toEqual([[4, 1]])
 })
 
 describe('an abort', () => {

@@ -1,0 +1,3 @@
+const { navigator } = globalThis as { navigator?: { userAgent?: string } }
+
+export const onWorkers = navigator?.userAgent === 'Cloudflare-Workers'
