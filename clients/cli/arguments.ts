@@ -24,6 +24,15 @@ export function duration(typed: string): number {
   throw new InvalidArgumentError('Give a time such as 90s, 30m, 12h or 7d.')
 }
 
+/** In bytes. */
+export function size(typed: string): number {
+  const pattern = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$/
+  const [, amount, prefix = ' ', binary] = pattern.exec(typed.trim().toLowerCase()) ?? []
+  const bytes = Math.round(Number(amount) * (binary ? 1024 : 1000) ** ' kmgt'.indexOf(prefix))
+  if (Number.isSafeInteger(bytes)) return bytes
+  throw new InvalidArgumentError('Give a size such as 5000, 500MB or 2GiB.')
+}
+
 /** For an option that may be repeated. */
 export function each(typed: string, earlier: string[] = []): string[] {
   return [...earlier, typed]

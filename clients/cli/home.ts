@@ -1,4 +1,5 @@
 /** A home is one device's folder. */
+import { existsSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import type { Command } from 'commander'
 import envPaths from 'env-paths'
@@ -60,11 +61,14 @@ export async function openEvenUndeployed(command: Command): Promise<Ringpost> {
     return await Ringpost.open({ storage, onWarning: ({ message }) => warn(message) })
   } catch (cause) {
     if (!hasCode(cause, 'not_enrolled')) throw cause
-    throw new RingpostError(
-      'not_enrolled',
-      `There is no account in ${storage.directory}. ` +
-        'Run `ringpost join CODE`, or choose another home with --home or --as',
-      { cause },
-    )
+    const message = `There is no account in ${storage.directory}. ${wayToAnAccount(command)}`
+    throw new RingpostError('not_enrolled', message, { cause })
   }
+}
+
+function wayToAnAccount(command: Command): string {
+  const isMisplaced = command.optsWithGlobals().as && !existsSync(DEFAULT_DEV_DIRECTORY)
+  return isMisplaced
+    ? 'Use --as in the folder where the local ring was started, or give the home with --home'
+    : 'Run `ringpost join CODE`, or choose another home with --home or --as'
 }

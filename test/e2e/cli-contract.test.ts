@@ -123,6 +123,7 @@ test.concurrent.for([
   [2, 'mail send --to bob', /--subject/],
   [2, 'mail send --to bob --raw a --subject b', /cannot be used with/],
   [2, '--as bob mail list --home a', /not both/],
+  [2, '--as alice queue create full --quota-bytes 0', /size of 1 or more/],
   [1, '--as nobody mail list', /no account in .*ringpost join/],
   [1, '--as alice mail send --to bob --raw gone.eml', /gone.eml: no such file/],
   [1, '--as alice mail show 99', /no message with UID 99/],
@@ -132,6 +133,15 @@ test.concurrent.for([
   const result = await cli.run(words(line))
   expect(result).toMatchObject({ code, stdout: '', stderr: expect.stringMatching(cause) })
   expect(result.stderr).not.toMatch(/^\s+at /m)
+})
+
+test('--as says where it works, in a folder with no local ring', async ({ onTestFinished }) => {
+  const elsewhere = await createWorkspace()
+  onTestFinished(() => elsewhere.close())
+  expect(await elsewhere.run(words('--as bob mail list'))).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('in the folder where the local ring was started'),
+  })
 })
 
 test('an unknown name fails before anything is sent', async () => {

@@ -16,7 +16,7 @@ const ok = async (words, input = undefined) => (await cli.ok(line(words), { inpu
 
 test('a queue is made, changed, shown and deleted', async () => {
   await ok('create Jobs --pushers Bob --max-depth 5 --max-attempts 2 --nodes node-1,node-2,node-3')
-  await ok('configure jobs --max-depth none --quota-bytes 100000')
+  await ok('configure jobs --max-depth none --quota-bytes 100kB')
   expect(await cli.json(line('info jobs'))).toMatchObject({
     depth: 0,
     deadLetters: 0,

@@ -1,6 +1,6 @@
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Command, Option } from 'commander'
 import type { Quota, Ringpost, Usage } from '#sdk'
-import { integer } from '../arguments.ts'
+import { integer, size } from '../arguments.ts'
 import { connectAdmin } from '../client.ts'
 import { UsageError } from '../errors.ts'
 import { formatBytes, type JsonOption, jsonOption, printResult, table } from '../output.ts'
@@ -62,14 +62,6 @@ function withKindOptions(command: Command, all: string[]): Command {
     command.addOption(new Option(`--${kind}`, `NAME is a ${kind}`).conflicts(others))
   }
   return command
-}
-
-function size(typed: string): number {
-  const pattern = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$/
-  const [, amount, prefix = ' ', binary] = pattern.exec(typed.trim().toLowerCase()) ?? []
-  const bytes = Math.round(Number(amount) * (binary ? 1024 : 1000) ** ' kmgt'.indexOf(prefix))
-  if (Number.isSafeInteger(bytes)) return bytes
-  throw new InvalidArgumentError('Give a size such as 5000, 500MB or 2GiB.')
 }
 
 async function showUsage(

@@ -1,6 +1,6 @@
-import type { Command } from 'commander'
+import { type Command, InvalidArgumentError } from 'commander'
 import type { QueueOptions, QueueReport } from '#sdk'
-import { commaList, integer } from '../arguments.ts'
+import { commaList, integer, size } from '../arguments.ts'
 import { connect } from '../client.ts'
 import { UsageError } from '../errors.ts'
 import { type JsonOption, jsonOption, printResult, table } from '../output.ts'
@@ -75,12 +75,22 @@ function withSettings(command: Command): Command {
     .option('--poppers <names>', "people and groups who may pop, or '' for none", commaList)
     .option('--max-depth <n|none>', 'refuse pushes beyond so many entries', limit)
     .option('--max-attempts <n|none>', 'deliveries before an entry is a dead letter', limit)
-    .option('--quota-bytes <n|none>', 'the most that it may hold', limit)
+    .option('--quota-bytes <n|none>', 'the most that it may hold, such as 500MB', byteLimit)
     .option('--quota-writes <n|none>', 'the most push requests in a minute', limit)
 }
 
 function limit(typed: string): number {
-  return typed.trim().toLowerCase() === 'none' ? Infinity : integer(1)(typed)
+  return isNone(typed) ? Infinity : integer(1)(typed)
+}
+
+function byteLimit(typed: string): number {
+  const bytes = isNone(typed) ? Infinity : size(typed)
+  if (bytes > 0) return bytes
+  throw new InvalidArgumentError('Give a size of 1 or more, or none.')
+}
+
+function isNone(typed: string): boolean {
+  return typed.trim().toLowerCase() === 'none'
 }
 
 function settingsIn(typed: Typed): QueueOptions {
