@@ -8,6 +8,7 @@ import type { Data, Reference } from './chunks.ts'
 import { Packs } from './packs.ts'
 import { depositsFor, encryptData, type Holding } from './store.ts'
 
+/** How an outbox job keeps data on this device until the ring has it. */
 export interface Staging {
   /** Encrypts data onto this device, to be uploaded when the job runs. */
   stage(data: Data, options?: { private?: boolean }): Promise<Reference>
