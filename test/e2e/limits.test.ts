@@ -129,7 +129,7 @@ test.each([
   [
     'holdsPerRequest',
     'blocks/release',
-    { holdings: [{ hold, handles: many('holdsPerRequest', handle) }] },
+    { holdings: [{ hold, handles: many('holdsPerRequest', handle) }], generation: 0 },
   ],
   ['batchBytes', 'queues/push', { pushes: [{ queue, batch: tooLong('batchBytes') }] }],
   [

@@ -90,7 +90,7 @@ test.each([
       await once(world, (view) => putBlocks(view, blocks, []))
       const room = size - world.members.length
       await expect(change(world, room + 1, [], it.most)).rejects.toThrow(`limit ${it.most} `)
-      await change(world, room, [], it.most)
+      await change(world, room + 24, world.members.slice(-24), it.most)
       await world.sleep(10 * MINUTE)
 
       expect(world.map).toMatchObject({ layout: { nodes: { length: size } }, target: undefined })
