@@ -21,7 +21,7 @@ export function compact(entry: NewEntry, uid: number, modSeq: number): Whole<Ent
     size: entry.size,
     wireSize: entry.wireSize,
     summary: compactSummary(entry.summary),
-    signer: entry.signer,
+    signer: entry.signer && shared(entry.signer),
     outside: entry.outside,
     recipients: shared(entry.recipients),
     received: entry.received,
@@ -41,13 +41,13 @@ function compactSummary(summary: Summary): Whole<Summary> {
     date: summary.date,
     messageId: summary.messageId,
     inReplyTo: summary.inReplyTo,
-    references: shared(summary.references),
+    references: summary.references.length > 0 ? summary.references : shared([]),
     attachments: summary.attachments,
   }
 }
 
 /** People, flags and empty lists repeat. Many messages then have the one value, so it is frozen. */
-function shared<T extends Mailbox | Mailbox[] | string[]>(value: T): T {
+function shared<T extends string | string[] | Mailbox | Mailbox[]>(value: T): T {
   const key = JSON.stringify(value)
   if (sharedValues.size === SHARED_VALUES) sharedValues.clear()
   if (!sharedValues.has(key)) sharedValues.set(key, Object.freeze(value))

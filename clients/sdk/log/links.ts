@@ -1,5 +1,5 @@
 /** Reading any stretch of a log, without what comes before it. */
-import { inGroups, zip } from '#shared/collections'
+import { inGroups, sum, zip } from '#shared/collections'
 import { RingpostError } from '#shared/errors'
 import { limits } from '#shared/limits'
 import {
@@ -14,12 +14,10 @@ import {
 } from '#shared/log'
 import { collect, mapAhead } from '../waiting.ts'
 
-/**
- * The first fetch is all that most logs take. Later ones are small: what outlives a few of V8's
- * minor collections stays until a major one, and so adds up.
- */
-const FIRST_FETCH = { weight: 8 * limits.blockBytes, weigh }
-const LATER_FETCH = { weight: limits.blockBytes, weigh }
+/** So much is fetched in one go, which does for most logs. */
+const SHORT_LOG_BYTES = 8 * limits.blockBytes
+/** More comes in small steps, since a buffer that is kept for long is also slow to be collected. */
+const STEP_BYTES = limits.blockBytes
 const FETCHES_AT_ONCE = 3
 
 interface Stretch {
@@ -99,15 +97,15 @@ export async function* runsBetween(
   }
   if (openStart.count + log.open.length !== log.count) throw broken()
 
-  const [first = []] = inGroups(spans, FIRST_FETCH)
-  const fetches = [first, ...inGroups(spans.slice(first.length), LATER_FETCH)]
-  for await (const clusters of mapAhead(fetches, FETCHES_AT_ONCE, fetch))
+  for await (const clusters of mapAhead(inFetches(spans), FETCHES_AT_ONCE, fetch))
     yield clusters.map(([{ start, end }, block]) => ({ start, end, frames: readCluster(block) }))
   if (to >= openStart.count) yield [{ start: openStart, end: log, frames: log.open }]
 }
 
-function weigh({ branch }: Span): number {
-  return branch.size
+function inFetches(spans: Span[]): Span[][] {
+  const weigh = ({ branch }: Span): number => branch.size
+  const isShort = sum(spans.map(weigh)) <= SHORT_LOG_BYTES
+  return inGroups(spans, { weight: isShort ? SHORT_LOG_BYTES : STEP_BYTES, weigh })
 }
 
 function overlaps({ start, end }: Stretch, from: number, to: number): boolean {

@@ -1,15 +1,12 @@
-const SHARED_TEXTS = 4096
-/** Ids and hashes are longer than this, and never repeat. */
-const SHARED_LENGTH = 31
-
-const texts = new Map<string, string>()
+/** V8 keeps joined text of this length or more as its parts, and the decoder joins none longer. */
+const JOINED = { least: 13, most: 31 }
 
 /**
  * Makes freshly decoded data smaller, in place, before a state keeps it: an array that was grown
- * has room for sixteen more items, and names and flags repeat.
+ * has room for sixteen more items, and short text was built a character at a time.
  */
 export function tighten<T>(value: T): T {
-  if (typeof value === 'string') return shared(value) as T
+  if (typeof value === 'string') return isJoined(value) ? JSON.parse(JSON.stringify(value)) : value
   if (Array.isArray(value)) return value.map(tighten) as T
   if (value && typeof value === 'object' && Object.getPrototypeOf(value) === Object.prototype) {
     for (const key in value) value[key] = tighten(value[key])
@@ -17,13 +14,6 @@ export function tighten<T>(value: T): T {
   return value
 }
 
-function shared(text: string): string {
-  if (text.length > SHARED_LENGTH) return text
-  const known = texts.get(text)
-  if (known !== undefined) return known
-  if (texts.size === SHARED_TEXTS) texts.clear()
-  // The decoder builds short text a character at a time, and V8 would keep every step of that.
-  const flat = text.split('').join('')
-  texts.set(flat, flat)
-  return flat
+function isJoined({ length }: string): boolean {
+  return length >= JOINED.least && length <= JOINED.most
 }
