@@ -3,7 +3,8 @@ import type { Entry, NewEntry } from './folder-log.ts'
 import type { Mailbox, Summary } from './mime/index.ts'
 
 const SHARED_VALUES = 4096
-const SLAB_BYTES = 16 * 1024
+/** Smaller ones would pin the gaps that passing frames leave in memory. */
+const SLAB_BYTES = 256 * 1024
 
 /** Leaving out a field that is optional is then an error too. */
 type Whole<T> = T & Record<keyof T, unknown>
