@@ -2,13 +2,12 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
-import { sized } from '../support/size.ts'
 import { mutants, withMutant } from './mutants.ts'
 import { simulate } from './simulate.ts'
 
 const MAX_SEEDS = 400
 
-test.each(sized(mutants.slice(0, 1), mutants))('the checkers catch $bug', async (mutant) => {
+test.each(mutants)('the checkers catch $bug', async (mutant) => {
   const folder = await mkdtemp(join(tmpdir(), 'ringpost-mutant-'))
   onTestFinished(() => rm(folder, { recursive: true }))
   const broken = await withMutant(mutant, join(folder, 'simulate.cjs'))

@@ -1,15 +1,14 @@
 import { expect, test } from 'vitest'
-import { sized } from '../support/size.ts'
 import { simulate } from './simulate.ts'
 
 test.each([
-  ['mixed', sized(20, 240)],
-  ['churn', sized(3, 30)],
-  ['wipes', sized(2, 20)],
-  ['contention', sized(1, 10)],
-  ['crowd', sized(1, 10)],
-  ['collection', sized(1, 5)],
-  ['archive', sized(1, 10)],
+  ['mixed', 240],
+  ['churn', 30],
+  ['wipes', 20],
+  ['contention', 10],
+  ['crowd', 10],
+  ['collection', 5],
+  ['archive', 10],
 ] as const)('the %s profile passes on %i seeds', async (profile, seeds) => {
   const reports: string[] = []
   for (let seed = 1; seed <= seeds; seed++) {
