@@ -10,7 +10,7 @@ export const PAID_PLAN_DOLLARS = 5
 /** An object is billed for this much memory, whatever it uses. */
 const OBJECT_GB = 0.128
 /** Assumed, since a Worker can't time its own computing. */
-export const CPU_MS_A_REQUEST = 5
+const CPU_MS_A_REQUEST = 5
 
 export const storageLimits = { paidObject: 10 * GB, freeObject: GB, freeAccount: 5 * GB }
 

@@ -33,7 +33,7 @@ export const errorStatus = {
 export type EdgeErrorCode = keyof typeof errorStatus
 
 /** Faults that only a client can notice. */
-export type ClientErrorCode =
+type ClientErrorCode =
   | 'unreachable'
   | 'tampering'
   | 'restored'

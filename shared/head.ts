@@ -10,7 +10,7 @@ import { checkSigned, readSigned, type Scope, type Signed } from './signature.ts
 export const RECENT_WRITERS = 32
 
 /** Its first segment says what lives there, as in `log/…` or `queue/…`. */
-export const Label = limited(
+const Label = limited(
   matching(/^[a-z]+(?:\/[a-z0-9._-]+)*$/, 'a label: letters, digits and . _ - between slashes'),
   'labelLength',
 )

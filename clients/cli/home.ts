@@ -21,7 +21,7 @@ export function addHomeOptions(command: Command): void {
   for (const subcommand of command.commands) addHomeOptions(subcommand)
 }
 
-export function homeOf(command: Command): string {
+function homeOf(command: Command): string {
   const { home, as } = command.optsWithGlobals<{ home?: string; as?: string }>()
   if (home !== undefined && as !== undefined) throw new UsageError('Give --home or --as, not both')
   // An unset variable in a script must not lead to somebody's real home.

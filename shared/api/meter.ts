@@ -10,7 +10,6 @@ export const METRICS_PATH = '/v1/metrics'
 export const PROBE_PATH = '/v1/live/probe'
 
 export const plans = ['free', 'paid'] as const
-export type Plan = (typeof plans)[number]
 
 export const logLevels = ['info', 'warn', 'error'] as const
 export type LogLevel = (typeof logLevels)[number]

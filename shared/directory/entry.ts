@@ -72,7 +72,7 @@ export interface Peer extends Common, PeerRing {
   type: 'peer'
 }
 
-export interface Deleted extends Common {
+interface Deleted extends Common {
   type: 'deleted'
 }
 

@@ -26,10 +26,10 @@ export const aUsersDay = {
 export type Measured = Record<keyof typeof aUsersDay | 'sweep', Spent>
 
 /** Not measurable on loopback: a commit waits for other data centres. */
-export const OBJECT_MS_A_CALL = 20
-export const MONTHS_STORED = 12
+const OBJECT_MS_A_CALL = 20
+const MONTHS_STORED = 12
 /** The busiest second, against the average one. */
-export const PEAK = 4
+const PEAK = 4
 /** A node gets company at the level of the storage warning. */
 const FULLEST = 0.7
 const NODE_CALLS_A_SECOND = 1000

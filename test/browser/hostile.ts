@@ -1,14 +1,14 @@
 /** Mail that tries to run a script or to reach `trap`, a server of the test's own. */
 
 /** One pixel. */
-export const PNG =
+const PNG =
   'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg=='
 
 export function hostileText(trap) {
   return `<img src=${trap}/text onerror=alert(1)><script>alert(2)</script>`
 }
 
-export function hostileHtml(trap) {
+function hostileHtml(trap) {
   const run = `top.document.title='ran';alert(1)`
   return `<!doctype html><html><head>
     <base href="${trap}/base/"><meta http-equiv="refresh" content="0;url=${trap}/refresh">

@@ -4,8 +4,6 @@ import { FileStorage } from '../../clients/cli/file-storage.ts'
 import { createWorkspace } from '../support/cli.ts'
 import { launch, newDevice, signIn } from './browser.ts'
 
-export type Site = Awaited<ReturnType<typeof startSite>>
-
 /** `ringpost dev`, whose edge serves the app, and a browser. Share one among the tests of a file. */
 export async function startSite(args = []) {
   const cli = await createWorkspace()

@@ -1,6 +1,6 @@
 import { composeBounce } from '../../clients/apps/mail/delivery/bounce.ts'
 
-export const ORIGINAL = 'Subject: Plans\r\n\r\nSecret\r\n'
+const ORIGINAL = 'Subject: Plans\r\n\r\nSecret\r\n'
 
 export function bounce(changes = {}, enclose = true) {
   const given = {

@@ -2,7 +2,7 @@
  * Client options for a process that dies at its `fatalStep`, counted from 1, and does nothing more.
  * A storage write is one step. A request is two: before the ring gets it, and before its answer.
  */
-export function mortal(storage, fatalStep) {
+function mortal(storage, fatalStep) {
   let steps = 0
   const dead = () => steps >= fatalStep
   const step = () => {

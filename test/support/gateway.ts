@@ -9,7 +9,7 @@ import { localWorker } from '../../clients/cli/dev/local-worker.ts'
 import { relayAt } from '../../clients/cli/gateway/relay.ts'
 import { serveInbound } from '../../clients/cli/gateway/server.ts'
 
-export const MX = 'mx.example.test'
+const MX = 'mx.example.test'
 
 /** Enrols the organisation's gateway. `open` gives further hosts, with `now` or client options. */
 export async function enrolGateway(ring, storage = new MemoryStorage()) {
@@ -20,7 +20,7 @@ export async function enrolGateway(ring, storage = new MemoryStorage()) {
 }
 
 /** Answers from `records`, which has a TXT value for each name, and never asks the network. */
-export function resolverFor(records) {
+function resolverFor(records) {
   return async (name, type) => {
     const record = type === 'TXT' && records[name]
     if (typeof record === 'string') return [[record]]

@@ -17,7 +17,7 @@ import { fromCbor } from './network.ts'
  * An edge's heads and blocks, in memory. It has the directory's real rules unless it is `lying`, and
  * lets anyone read and write any other head.
  */
-export class MemoryEdge {
+class MemoryEdge {
   /** Entries by name, and other heads by owner and label. A test may put back an older one. */
   heads = new Map()
   /** While set, any change is stored. */

@@ -64,7 +64,7 @@ export async function writeHead(view: View, proposal: Proposal): Promise<Head | 
 }
 
 /** Hands a replica a decided version, whatever it has promised since. */
-export function copying(address: string, accepted: Accepted, payload: Uint8Array): Inputs['merge'] {
+function copying(address: string, accepted: Accepted, payload: Uint8Array): Inputs['merge'] {
   const state = { kind: 'head' as const, promised: accepted.ballot, accepted }
   return { ...headPlace(address), state, payload }
 }

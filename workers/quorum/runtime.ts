@@ -62,7 +62,7 @@ export const RESIZER = 'resizer'
 
 const WAKE_DEADLINE_MS = 4 * SECOND
 
-export function sleep(runtime: Runtime, ms: number): Promise<void> {
+function sleep(runtime: Runtime, ms: number): Promise<void> {
   return new Promise((resolve) => runtime.setTimer(ms, resolve))
 }
 

@@ -19,7 +19,7 @@ import { type Cursor, FIRST_SLICE, reconcileSlice } from './reconcile.ts'
 import { slicesOfStep } from './step.ts'
 
 /** A node that has not answered for this long is replaced. */
-export const DEAD_AFTER_MS = HOUR
+const DEAD_AFTER_MS = HOUR
 
 /** A sweep in progress. It is plain data, so a Mender can store it. */
 export interface Sweep {

@@ -19,7 +19,6 @@ const Accepted = v.object({
   /** Those who have yet to get it. */
   to: v.array(v.string()),
 })
-export type Accepted = v.InferOutput<typeof Accepted>
 
 const Return = v.object({
   id: Id,

@@ -55,7 +55,7 @@ export function plain(status: number, text: string, headers = {}): Reply {
   }
 }
 
-export function xml(status: number, root: Xml): Reply {
+function xml(status: number, root: Xml): Reply {
   return {
     status,
     headers: { 'content-type': 'application/xml; charset=utf-8' },

@@ -29,7 +29,7 @@ export interface DavRequest extends Account {
   body: string
 }
 
-export type Fixed = { type: 'root' | 'principal' | 'home'; href: string }
+type Fixed = { type: 'root' | 'principal' | 'home'; href: string }
 export type CalendarPlace = { type: 'calendar'; href: string; calendar: Calendar }
 export type ItemPlace = { type: 'item'; href: string; calendar: Calendar; name: string }
 
@@ -39,7 +39,7 @@ export type Place = Fixed | CalendarPlace | ItemPlace
 export type CalendarResource = CalendarPlace & { view: CalendarView; writable(): Promise<boolean> }
 export type ItemResource = { type: 'item'; href: string; item: Item; writable(): Promise<boolean> }
 /** A calendar that is listed though it can't be read, since programs drop their copy of one that is not. */
-export type Unreadable = { type: 'unreadable'; href: string; calendar: Calendar }
+type Unreadable = { type: 'unreadable'; href: string; calendar: Calendar }
 export type Resource = Fixed | CalendarResource | ItemResource | Unreadable
 
 /** `href` may be a whole URL. */

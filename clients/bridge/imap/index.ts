@@ -1,2 +1,2 @@
-export { type ImapOptions, type ImapServer, serveImap } from './server.ts'
+export { type ImapOptions, serveImap } from './server.ts'
 export type * from './store.ts'

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { fileURLToPath } from 'node:url'
 
-export interface WranglerRun {
+interface WranglerRun {
   /** The working folder. */
   directory: string
   variables?: Record<string, string>

@@ -10,7 +10,7 @@ import { type Finding, failure, ok, skipped, warning } from './finding.ts'
 /** A host that died during a send leaves the message for 15 minutes. */
 const OVERDUE_MS = 20 * MINUTE
 
-export type ResolveMx = (domain: string) => Promise<{ exchange: string }[]>
+type ResolveMx = (domain: string) => Promise<{ exchange: string }[]>
 
 export interface GatewayMeans {
   /** Left out for a ring on this machine, whose domain is in no DNS. */

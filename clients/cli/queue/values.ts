@@ -16,7 +16,7 @@ export function toJson(value: unknown): string {
 }
 
 /** One line of text is printed as it is, and anything else as JSON. */
-export function toLine(value: unknown): string {
+function toLine(value: unknown): string {
   if (typeof value !== 'string' || /[\r\n]/.test(value)) return toJson(value)
   return process.stdout.isTTY && printable(value) !== value ? toJson(value) : value
 }

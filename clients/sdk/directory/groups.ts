@@ -11,7 +11,7 @@ import { changeEntry } from './editor.ts'
 import { existing } from './names.ts'
 
 /** The attribute in which a service's member says where it can be reached. */
-export const CONNECT_SITE = 'connect-site'
+const CONNECT_SITE = 'connect-site'
 
 /** The lists that a new group starts with. */
 export interface GroupOptions {

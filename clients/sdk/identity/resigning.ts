@@ -15,7 +15,7 @@ import type { Session } from '../session.ts'
 import { sleep } from '../waiting.ts'
 
 /** By then every edge refuses the removed device, so nothing of its can follow our signature. */
-export const REMOVAL_TAKES_MS = MINUTE
+const REMOVAL_TAKES_MS = MINUTE
 
 const JOB_KIND = 'device removal'
 const Resigning = v.object({ notBefore: Time })

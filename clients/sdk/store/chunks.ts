@@ -13,7 +13,7 @@ import { deriveKey, Key, randomKey } from '../crypto/derive.ts'
 
 export const CHUNK_BYTES = limits.blockBytes - BOX_OVERHEAD
 /** Smaller data is easy to guess and saves little, so it always gets a random key. */
-export const CONVERGENT_FROM_BYTES = 16 * 1024
+const CONVERGENT_FROM_BYTES = 16 * 1024
 
 /** Bytes, whole or as a stream. */
 export type Data = Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>

@@ -2,7 +2,7 @@
 import * as v from 'valibot'
 
 export const COLOURS = ['black', 'red', 'amber', 'green', 'blue', 'violet'] as const
-export const EXTENT = 1_000_000
+const EXTENT = 1_000_000
 export const MOST_POINTS = 1000
 export const NOTE = { width: 180, height: 140, letters: 280 }
 

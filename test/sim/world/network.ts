@@ -6,7 +6,7 @@ import type { Scheduler } from './scheduler.ts'
 export const CALM = { lost: 0, late: 0, duplicated: 0, echoed: 0, unanswered: 0, overloaded: 0 }
 export type Weather = typeof CALM
 
-export const MAX_LATENESS_MS = 20_000
+const MAX_LATENESS_MS = 20_000
 
 /** A failure of the platform, as opposed to a bug in the code that runs on it. */
 export class Outage extends Error {

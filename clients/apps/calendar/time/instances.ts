@@ -41,7 +41,7 @@ export function instanceAt(series: Series, wall: number): Instance | undefined {
   return undefined
 }
 
-export function repeats({ rules, added }: Part): boolean {
+function repeats({ rules, added }: Part): boolean {
   return rules.length + added.length > 0
 }
 

@@ -5,15 +5,14 @@ export {
   composeForward,
   composeReport,
   type Draft,
-  type DraftAttachment,
 } from './compose.ts'
-export { type Attachment, type Content, readContent } from './content.ts'
+export { readContent } from './content.ts'
 export { formatDate, parseDay } from './date.ts'
 export { checkIsMessage, prepareForDelivery, stripMboxLine } from './delivery.ts'
 export { fieldText, type HeaderField } from './header.ts'
-export { type ByteRange, bytesOf, type LineBreak, lineBreakOf } from './lines.ts'
+export { bytesOf, type LineBreak, lineBreakOf } from './lines.ts'
 export { parseParameterized } from './parameters.ts'
-export { MAX_PARTS, MIN_PART_BYTES, type Segment, splitMessage } from './split.ts'
+export { MAX_PARTS, MIN_PART_BYTES, splitMessage } from './split.ts'
 export { declaredCharset, type MimePart, parseStructure, structureBounds } from './structure.ts'
 export { openRecipients, summarize } from './summarize.ts'
 export { Mailbox, Summary } from './summary.ts'

@@ -1,3 +1,3 @@
 export type { Criterion, Indexed, ListedField, NumberRange } from './criterion.ts'
-export { FolderSearch, type SearchResult } from './folder-search.ts'
+export { FolderSearch } from './folder-search.ts'
 export { Matcher } from './matcher.ts'

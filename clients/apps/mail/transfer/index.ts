@@ -1,6 +1,6 @@
 export { isMessage, readEml } from './eml.ts'
 export { type ExportTotals, type ExportWriter, exportMail, type NamedFolder } from './exporter.ts'
 export { type ImportTotals, importMail } from './importer.ts'
-export { beneath, type Finding, type Item, type Listeners, type Problem } from './item.ts'
+export { beneath, type Finding, type Item, type Problem } from './item.ts'
 export { KEYWORDS_FILE, MaildirFlags, receivedOf } from './maildir.ts'
 export { isMbox, readMbox, writeMbox } from './mbox.ts'
