@@ -49,7 +49,17 @@ export function reportWaiting({
 
 /** Every app that puts jobs in the outbox belongs here, so that any command can finish them. */
 function withApps(ringpost: Ringpost): Client {
-  return { ringpost, mail: new Mail(ringpost), chat: new Chat(ringpost) }
+  if (ringpost.hasAccount) return { ringpost, mail: new Mail(ringpost), chat: new Chat(ringpost) }
+  // The apps refuse a guest, which must not stop the commands that use neither.
+  return {
+    ringpost,
+    get mail() {
+      return new Mail(ringpost)
+    },
+    get chat() {
+      return new Chat(ringpost)
+    },
+  }
 }
 
 async function finishWaiting({ ringpost }: Client): Promise<void> {

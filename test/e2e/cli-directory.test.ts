@@ -44,6 +44,13 @@ test('names and quotas', async () => {
 test('grants and signing in', async () => {
   const { id, code } = await json('alice', 'grant issue jobs- --allow push,pop --bytes 5kB')
   await ok('visitor', `grant accept ${code}`)
+  await ok('alice', 'queue create jobs-web')
+  await ok('visitor', 'queue push jobs-web hello')
+  expect(await ok('visitor', 'queue pop jobs-web')).toBe('hello')
+  expect(await run('visitor', 'mail list')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('has no account'),
+  })
   expect(await json('alice', 'grant list')).toMatchObject([
     { id, operations: ['push', 'pop'], quota: { bytes: 5000 } },
   ])
