@@ -34,8 +34,9 @@ export class Bell {
         signal?.removeEventListener('abort', wake)
         resolve()
       }
-      // Longer timers overflow, and fire at once.
-      const timer = ms === Infinity ? undefined : setTimeout(wake, Math.min(ms, 2 ** 31 - 1))
+      // A longer timer overflows and fires at once, and Node warns of a negative one.
+      const delay = Math.max(0, Math.min(ms, 2 ** 31 - 1))
+      const timer = ms === Infinity ? undefined : setTimeout(wake, delay)
       this.#waiters.add(wake)
       signal?.addEventListener('abort', wake)
     })

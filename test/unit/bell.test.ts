@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { Bell } from '#shared/bell'
 
 test('rings that come before a wait count as one', async () => {
@@ -12,6 +12,13 @@ test('a wait longer than a timer can hold does not end at once', async () => {
   const bell = new Bell()
   setTimeout(() => bell.ring(), 20)
   expect(await bell.wait(2 ** 40)).toBe(true)
+})
+
+test('a wait that is overdue sets no negative timer, of which Node would warn', async () => {
+  const timers = vi.spyOn(globalThis, 'setTimeout')
+  onTestFinished(() => timers.mockRestore())
+  expect(await new Bell().wait(-0.5)).toBe(false)
+  expect(timers).toHaveBeenCalledWith(expect.any(Function), 0)
 })
 
 test('an abort ends a wait and uses up no ring', async () => {
