@@ -192,6 +192,15 @@ describe('folders', () => {
     expect(again.log.state.uidValidity).toBeGreaterThan(old.log.state.uidValidity)
   })
 
+  test('a level that is no folder itself can be renamed, to a name that is free', async () => {
+    const { folders } = bob.mail
+    await folderWith('Years/2026', ['Kept'])
+    await expect(folders.rename('Years', 'Archive')).rejects.toEqual(refusal('already_exists'))
+    await expect(folders.rename('Year', 'Past')).rejects.toEqual(refusal('not_found'))
+    await folders.rename('Years', 'Past')
+    expect(await subjectsIn(await folders.open('Past/2026'))).toEqual(['Kept'])
+  })
+
   test('mail is not moved into a folder that another device has deleted', async () => {
     const [from, gone] = [await folderWith('Safe', ['Precious']), await folderWith('Gone', [])]
     await (await bob.openMail()).folders.delete('Gone')

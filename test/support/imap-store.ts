@@ -60,8 +60,9 @@ export class MemoryStore implements MailStore {
   }
 
   async rename(from: string, to: string): Promise<void> {
-    await this.open(from)
     const moved = [...this.folders].filter(([name]) => `${name}/`.startsWith(`${from}/`))
+    if (moved.length === 0) await this.open(from)
+    this.#checkFree(to)
     for (const [name] of moved) this.#checkFree(to + name.slice(from.length))
     for (const [name, folder] of moved) {
       this.folders.delete(name)

@@ -63,13 +63,15 @@ export class Folders {
     return folder
   }
 
-  /** The folders beneath it move with it. */
+  /** The folders beneath it move with it, even if it is only the start of their names. */
   async rename(typedFrom: string, typedTo: string, options: NamingOptions = {}): Promise<void> {
     const [from, to] = [folderName(typedFrom), folderName(typedTo)]
     checkNotStandard(from)
     await this.log.update((state) => {
-      const below = state.folders.filter(({ name }) => name.startsWith(`${from}/`))
-      return [find(state, from), ...below].flatMap(({ id, name: old }): IndexRecord[] => {
+      const tree = state.folders.filter(({ name }) => `${name}/`.startsWith(`${from}/`))
+      if (tree.length === 0) throw noSuchFolder(from)
+      checkFree(state, to)
+      return tree.flatMap(({ id, name: old }): IndexRecord[] => {
         const name = folderName(to + old.slice(from.length))
         checkFree(state, name)
         const follows = !options.keepSubscriptions && state.subscriptions.includes(old)
@@ -133,7 +135,11 @@ function subscription(name: string, subscribed: boolean): IndexRecord {
 function find({ folders }: IndexState, name: string): FolderInfo {
   const found = folders.find((folder) => folder.name === name)
   if (found) return found
-  throw new RingpostError('not_found', `There is no folder called ${JSON.stringify(name)}`)
+  throw noSuchFolder(name)
+}
+
+function noSuchFolder(name: string): RingpostError {
+  return new RingpostError('not_found', `There is no folder called ${JSON.stringify(name)}`)
 }
 
 function checkFree({ folders }: IndexState, name: string): void {

@@ -23,7 +23,7 @@ export interface MailStore {
   create(name: string): Promise<void>
   /** Removes the folder and its mail. The folders beneath it stay. */
   delete(name: string): Promise<void>
-  /** The folders beneath it move too. `from` is never the inbox. */
+  /** The folders beneath it move too. `from` may be only a level above them, but never the inbox. */
   rename(from: string, to: string): Promise<void>
   /** At first, the inbox and the special folders. A name stays when its folder goes. */
   subscriptions(freshness?: Freshness): Promise<string[]>
