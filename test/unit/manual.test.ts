@@ -1,6 +1,7 @@
 import { existsSync, globSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, test } from 'vitest'
+import { createProgram } from '../../clients/cli/program.ts'
 
 const ROOT = join(import.meta.dirname, '../..')
 const read = (path) => readFileSync(join(ROOT, path), 'utf8')
@@ -21,6 +22,20 @@ function leadsSomewhere(page, link) {
   const [file, anchor] = link.split('#')
   const target = file ? join(dirname(page), file) : page
   return existsSync(join(ROOT, target)) && (!anchor || anchorsIn(target).includes(anchor))
+}
+
+const program = createProgram()
+
+/** Whether the words after `ringpost` are a command, and flags that it takes. */
+function isCommand(line) {
+  const words = line.replace(/--(as|home) \S+/g, '').match(/\S+/g) ?? []
+  let command = program
+  while (command?.commands.length > 0 && /^[a-z]/.test(words[0] ?? '')) {
+    const name = words.shift()
+    command = command.commands.find((it) => it.name() === name)
+  }
+  const takes = (flag) => command.options.some(({ long }) => long === flag)
+  return command !== undefined && (line.match(/--[a-z-]+/g) ?? []).every(takes)
 }
 
 /** What `pattern` captures in each page, and `isSound` rejects. */
@@ -45,6 +60,12 @@ test('every source file that it names exists', () => {
 test('every npm script that it names exists', () => {
   const { scripts } = JSON.parse(read('package.json'))
   expect(faults(/npm run ([\w:]+)/g, (_, name) => name in scripts)).toEqual([])
+})
+
+test('every command and flag that it types exists', () => {
+  expect(['mail sned', 'mail list --to bob'].filter(isCommand)).toEqual([])
+  const typed = /(?:^|`|\$\(|[$|] )ringpost ((?:\\\n|[^`|#$)\n])+)/gm
+  expect(faults(typed, (_, line) => isCommand(line))).toEqual([])
 })
 
 test("the README's table has every page", () => {
