@@ -48,7 +48,7 @@ function compactSummary(summary: Summary): Whole<Summary> {
 }
 
 /** People, flags and empty lists repeat. Many messages then have the one value, so it is frozen. */
-function shared<T extends string | string[] | Mailbox | Mailbox[]>(value: T): T {
+function shared<T extends string | Mailbox | readonly (string | Mailbox)[]>(value: T): T {
   const key = JSON.stringify(value)
   if (sharedValues.size === SHARED_VALUES) sharedValues.clear()
   if (!sharedValues.has(key)) sharedValues.set(key, Object.freeze(value))

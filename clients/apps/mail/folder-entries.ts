@@ -8,7 +8,7 @@ import { type Packed, pack, unpack } from './packed.ts'
 
 /** How a message is filed. By default it has no flags, and was received now. */
 export interface Addition {
-  flags?: string[]
+  flags?: readonly string[]
   received?: number
 }
 

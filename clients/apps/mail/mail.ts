@@ -32,9 +32,9 @@ export type Addressee = string | Mailbox
 /** A message to write. Names may be bare, and `from` is this account unless it is given. */
 export interface NewMail extends Omit<Draft, 'from' | 'to' | 'cc' | 'bcc'> {
   from?: Mailbox
-  to: Addressee[]
-  cc?: Addressee[]
-  bcc?: Addressee[]
+  to: readonly Addressee[]
+  cc?: readonly Addressee[]
+  bcc?: readonly Addressee[]
 }
 
 /**

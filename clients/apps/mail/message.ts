@@ -4,7 +4,10 @@ import type { Crossing } from './delivery/internet.ts'
 import type { Entry } from './folder-log.ts'
 import { formatDate, type LineBreak, type Mailbox, type Summary } from './mime/index.ts'
 
-/** A message as a list shows it. Its header fields say only what its sender claims. */
+/**
+ * A message as a list shows it. Its header fields say only what its sender claims. Messages share their
+ * lists and addresses, so copy one before you change it.
+ */
 export interface Message extends Summary {
   uid: number
   /** The name whose key signed it. Null for mail that was imported, or came from outside. */
@@ -14,13 +17,13 @@ export interface Message extends Summary {
   /** Who to show as the sender: `from` if the signer owns that address, and otherwise the signer. */
   sender: Mailbox | null
   /** Why the signature meant less than usual when the message was taken in. */
-  cautions: Caution[]
+  cautions: readonly Caution[]
   /** The recipient list that the sender signed. */
-  recipients: string[]
+  recipients: readonly string[]
   received: number
   /** The exact length of what `Folder.read` returns. */
   size: number
-  flags: string[]
+  flags: readonly string[]
   modSeq: number
 }
 

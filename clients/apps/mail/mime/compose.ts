@@ -24,10 +24,10 @@ export interface DraftAttachment {
 /** The fields from which `compose` writes a message. */
 export interface Draft {
   from: Mailbox
-  to: Mailbox[]
-  cc?: Mailbox[]
+  to: readonly Mailbox[]
+  cc?: readonly Mailbox[]
   /** Written as a Bcc field, for the sender's copy. `prepareForDelivery` takes it out. */
-  bcc?: Mailbox[]
+  bcc?: readonly Mailbox[]
   subject: string
   text: string
   html?: string
@@ -35,7 +35,7 @@ export interface Draft {
   date?: Date
   messageId?: string
   inReplyTo?: string
-  references?: string[]
+  references?: readonly string[]
 }
 
 /** A header and body in pieces, so that an attachment is copied only once more. */

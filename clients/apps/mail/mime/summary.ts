@@ -16,18 +16,18 @@ export const MAX_LIST_LENGTH = 50
 
 /** An address, and the name to show with it, which may be empty. */
 export const Mailbox = v.object({ name: text(maxBytes.name), address: text(maxBytes.address) })
-export type Mailbox = v.InferOutput<typeof Mailbox>
+export type Mailbox = Readonly<v.InferOutput<typeof Mailbox>>
 
 /** What a list of mail shows. Long values and lists are cut short. Ids keep their `<` and `>`. */
 export const Summary = v.object({
   from: v.nullable(Mailbox),
-  to: v.pipe(v.array(Mailbox), v.maxLength(MAX_LIST_LENGTH)),
-  cc: v.pipe(v.array(Mailbox), v.maxLength(MAX_LIST_LENGTH)),
+  to: v.pipe(v.array(Mailbox), v.maxLength(MAX_LIST_LENGTH), v.readonly()),
+  cc: v.pipe(v.array(Mailbox), v.maxLength(MAX_LIST_LENGTH), v.readonly()),
   subject: text(maxBytes.subject),
   date: v.nullable(Time),
   messageId: v.nullable(text(maxBytes.id)),
   inReplyTo: v.nullable(text(maxBytes.id)),
-  references: v.pipe(v.array(text(maxBytes.id)), v.maxLength(MAX_LIST_LENGTH)),
+  references: v.pipe(v.array(text(maxBytes.id)), v.maxLength(MAX_LIST_LENGTH), v.readonly()),
   attachments: Count,
 })
 export type Summary = v.InferOutput<typeof Summary>

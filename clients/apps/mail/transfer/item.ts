@@ -3,7 +3,7 @@ export interface Item {
   raw: Uint8Array
   /** The folder's name. */
   folder: string
-  flags: string[]
+  flags: readonly string[]
   received: number
 }
 

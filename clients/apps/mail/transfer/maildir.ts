@@ -42,7 +42,7 @@ export class MaildirFlags {
   }
 
   /** The letters that end a file's name, and the keywords for which no letter is left. */
-  lettersFor(flags: string[]): { letters: string; left: string[] } {
+  lettersFor(flags: readonly string[]): { letters: string; left: string[] } {
     const left = flags.filter((flag) => !this.#letterFor(flag))
     const letters = flags.map((flag) => this.#letterFor(flag) ?? '')
     return { letters: letters.sort().join(''), left }

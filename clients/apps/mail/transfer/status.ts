@@ -38,7 +38,7 @@ const LABEL_FLAGS = new Map(
 const STATE_LABEL = /^(?:opened|unread|archived|starred|important|category .*|imap_.*)$/i
 
 export interface Status {
-  flags: string[]
+  flags: readonly string[]
   /** Thunderbird has deleted it, and not yet compacted the file. */
   expunged: boolean
   /** The folders that Gmail's labels put it in. Empty if it has no such field. */
@@ -74,7 +74,7 @@ export function statusOf(header: Header): Status {
 }
 
 /** The fields that mutt, Dovecot and most others read. */
-export function statusFields(flags: string[]): string[] {
+export function statusFields(flags: readonly string[]): string[] {
   const letters = (table: Record<string, string>): string =>
     Object.entries(table)
       .flatMap(([letter, flag]) => (flags.includes(flag) ? [letter] : []))

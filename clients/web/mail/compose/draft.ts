@@ -14,7 +14,7 @@ export interface Draft {
   text: string
   attachments: (DraftAttachment & { id: string })[]
   inReplyTo?: string
-  references?: string[]
+  references?: readonly string[]
   /** The message to mark as answered. */
   answers?: { folder: string; uid: number }
   /** The UID in Drafts of an earlier version. */

@@ -40,12 +40,20 @@ export function Warnings({
   )
 }
 
-export function Details({ message, to, cc }: { message: Message; to: Mailbox[]; cc: Mailbox[] }) {
+export function Details({
+  message,
+  to,
+  cc,
+}: {
+  message: Message
+  to: readonly Mailbox[]
+  cc: readonly Mailbox[]
+}) {
   const { signer, outside, date, received } = message
   const checks = Object.entries(outside?.checks ?? {}).map(
     ([name, it]) => `${name.toUpperCase()} ${it}`,
   )
-  const recipients = (list: Mailbox[]) =>
+  const recipients = (list: readonly Mailbox[]) =>
     list.length > 0 && list.map((it, at) => <Recipient key={at} mailbox={it} signed={!!signer} />)
   const facts = {
     To: recipients(to),
