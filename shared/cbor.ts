@@ -1,5 +1,5 @@
 import * as cborg from 'cborg'
-import { messageOf, RingpostError } from './errors.ts'
+import { hasCode, messageOf, RingpostError } from './errors.ts'
 import { limitError, limits } from './limits.ts'
 import { parse, type Schema } from './schema.ts'
 import { FORMAT_VERSION, newerFormat } from './versions.ts'
@@ -47,6 +47,21 @@ export function decodeVersioned<T>(
   if (version === FORMAT_VERSION) return parse(schema, value, what)
   if (typeof version === 'number' && version > FORMAT_VERSION) throw newerFormat(what, version)
   throw new RingpostError('malformed', `${what} has no format version`)
+}
+
+/**
+ * For a value inside one whose version the edge checks. A release that changes it raises that version
+ * too, so a claim to be newer is only a writer's attempt to shut the others out.
+ */
+export function decodeEnclosed<T>(schema: Schema<T>, bytes: Uint8Array, what: string): T {
+  try {
+    return decodeVersioned(schema, bytes, what)
+  } catch (cause) {
+    if (!hasCode(cause, 'unsupported_format')) throw cause
+    throw new RingpostError('malformed', `${what} claims a newer format than what holds it`, {
+      cause,
+    })
+  }
 }
 
 function decodeValue(bytes: Uint8Array, what: string, bounded: boolean): unknown {

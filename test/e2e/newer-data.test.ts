@@ -34,6 +34,7 @@ const session = await sessionOf(alice.storage)
 const { account: owner, spaces, queues, channels } = alice.ringpost
 
 const NEWER = encode({ v: FORMAT_VERSION + 1, unheardOf: true })
+const SIGNED_NEWER = new Uint8Array([...new Uint8Array(64), ...NEWER])
 const UPGRADE = { code: 'unsupported_format', message: expect.stringMatching(/upgrade/i) }
 const refused = (work) => expect(work).rejects.toMatchObject(UPGRADE)
 const headAt = async (locator) => (await session.heads.read([locator]))[0].head
@@ -160,15 +161,30 @@ describe('in transit', () => {
 
   test("a queue's entry uses up no attempt, and is no dead letter", async () => {
     const queue = await queues.create('jobs', { maxAttempts: 1 })
-    const expectKept = await pushNewer(await inside('queue/jobs'), '')
-    for (const _ of [1, 2]) await refused(queue.pop())
-    await expectKept()
+    await queue.push('work')
+    // Only a newer ring takes a newer batch.
+    const network = new Network()
+    network.lie('queues/pop', (answer) => ({ ...answer, batches: [SIGNED_NEWER] }))
+    const older = (await alice.open({ fetch: network.fetch })).queues.open('jobs')
+    for (const _ of [1, 2]) await refused(older.pop())
     expect(await queue.deadLetters.peek()).toEqual([])
+    expect(await queue.pop()).toMatchObject([{ value: 'work', attempt: 1 }])
+  })
+
+  test('a pusher cannot block a queue with entries that claim to be newer than their batch', async () => {
+    const queue = await queues.create('open')
+    await pushNewer(await inside('queue/open'), '')
+    await queue.push('behind')
+    expect(await queue.pop()).toMatchObject([{ value: 'behind' }])
+    const reason = expect.stringContaining('claims a newer format')
+    expect(await queue.deadLetters.peek()).toMatchObject([{ deadLetter: { reason } }])
+    await pushNewer(await inside('queue/open'), '')
+    await queues.delete('open')
   })
 
   test('the edge says that it is the one to upgrade', async () => {
     const write = session.connection.call('heads/write', {
-      head: new Uint8Array([...new Uint8Array(64), ...NEWER]),
+      head: SIGNED_NEWER,
       frames: [],
     })
     const message = expect.stringMatching(/^The ring is older than this client.* Upgrade/)

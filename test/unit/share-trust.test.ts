@@ -1,8 +1,12 @@
 /** Whom a shared key reaches, when members misbehave and the edge stores whatever it is given. */
 import { afterEach, expect, test, vi } from 'vitest'
 import { newId } from '#sdk'
+import { rosterHold } from '#shared/block'
+import { encode } from '#shared/cbor'
+import { hashSync } from '#shared/hash'
 import { addressOf } from '#shared/head'
 import { DAY, HOUR, MINUTE } from '#shared/limits'
+import { FORMAT_VERSION } from '#shared/versions'
 import { randomKey } from '../../clients/sdk/crypto/derive.ts'
 import { changeEntryAs } from '../../clients/sdk/directory/editor.ts'
 import { KeyPair } from '../../clients/sdk/identity/key-pair.ts'
@@ -78,6 +82,20 @@ test('a member cannot give others a different key from the one that is committed
   })
   const share = bob.session.shares.at(locator)
   expect(await outcome(share.keyAt(planted))).toBe('awaiting_key')
+  expect((await share.currentKey()).index).toBe(planted + 1)
+})
+
+test('a member cannot shut the others out with a roster that claims to be newer', async () => {
+  const { locator } = await newTopic(['bob', 'mallory'])
+  const first = await alice.session.shares.at(locator).currentKey()
+  const planted = await plantKey(locator, [alice, bob, mallory], async (issue) => {
+    const bytes = encode({ v: FORMAT_VERSION + 1 })
+    const handle = hashSync(bytes)
+    await mallory.session.blocks.put([{ handle, bytes, holds: [rosterHold(mallory.account)] }])
+    return { ...issue, roster: [{ handle, size: bytes.length }] }
+  })
+  const share = bob.session.shares.at(locator)
+  expect(await share.keyAt(first.index)).toEqual(first.key)
   expect((await share.currentKey()).index).toBe(planted + 1)
 })
 

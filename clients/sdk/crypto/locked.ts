@@ -20,7 +20,8 @@ export async function unlock(
   keys: { keyAt(index: number): Promise<Uint8Array> },
   scope: Scope,
   locked: Uint8Array,
+  decode = decodeVersioned,
 ): Promise<Uint8Array> {
-  const { key, box } = decodeVersioned(Locked, locked, `the ${scope.label}`)
+  const { key, box } = decode(Locked, locked, `the ${scope.label}`)
   return decrypt(await keys.keyAt(key), scope, box)
 }

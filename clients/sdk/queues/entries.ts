@@ -2,7 +2,7 @@
 import * as v from 'valibot'
 import { DEAD_TAG, REPLY_TAG_PREFIX } from '#shared/api/queues'
 import { type Batch, type BatchBody, batchScope, checkBatchSignature, Tag } from '#shared/batch'
-import { decodeVersioned, encodeVersioned } from '#shared/cbor'
+import { decodeEnclosed, encodeVersioned } from '#shared/cbor'
 import { RingpostError } from '#shared/errors'
 import { addressOf, type Locator } from '#shared/head'
 import { Bytes, Count, Id } from '#shared/schema'
@@ -82,8 +82,8 @@ export async function unlockEntries(
   keys: Pick<Share, 'keyAt'>,
   batch: Batch,
 ): Promise<Entry[]> {
-  const content = await unlock(keys, scopeOf(authority, batch), batch.sealed)
-  const { entries } = decodeVersioned(Entries, content, 'the batch')
+  const content = await unlock(keys, scopeOf(authority, batch), batch.sealed, decodeEnclosed)
+  const { entries } = decodeEnclosed(Entries, content, 'the batch')
   if (entries.length === batch.count) return entries
   throw new RingpostError('malformed', 'The batch does not hold as many entries as it says')
 }

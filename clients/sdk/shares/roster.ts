@@ -1,7 +1,7 @@
 /** A roster is one key, sealed to each of its holders. It is kept in blocks, as it can be large. */
 import * as v from 'valibot'
 import { type BlockPointer, rosterHold } from '#shared/block'
-import { decodeVersioned, encodeVersioned } from '#shared/cbor'
+import { decodeEnclosed, encodeVersioned } from '#shared/cbor'
 import { inGroups } from '#shared/collections'
 import type { UserKey } from '#shared/directory/change'
 import type { Person } from '#shared/directory/entry'
@@ -77,7 +77,7 @@ export async function loadRoster(
 ): Promise<Holder[] | null> {
   try {
     return (await blocks.get(pointers)).flatMap(
-      (it) => decodeVersioned(Roster, it, 'the roster').holders,
+      (it) => decodeEnclosed(Roster, it, 'the roster').holders,
     )
   } catch (error) {
     if (hasCode(error, 'malformed', 'missing_block', 'limit_exceeded')) return null

@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import { toHex } from '#shared/bytes'
-import { decodeVersioned, encodeVersioned } from '#shared/cbor'
+import { decodeEnclosed, encodeVersioned } from '#shared/cbor'
 import type { Closure } from '#shared/directory/closure'
 import { hasDevice } from '#shared/directory/entry'
 import { hasCode, RingpostError } from '#shared/errors'
@@ -145,7 +145,7 @@ export class SharedKeys {
   }
 
   #openOlder(index: number, key: Uint8Array, box: Uint8Array): NumberedKey {
-    return decodeVersioned(
+    return decodeEnclosed(
       Older,
       decrypt(key, this.#scope('older shared key', index), box),
       'the older key',
