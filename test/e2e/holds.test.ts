@@ -3,7 +3,8 @@ import { randomBytes } from 'node:crypto'
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { Gateway } from '#gateway'
 import { Mail } from '#mail'
-import { newId, Ringpost } from '#sdk'
+import { newId, Ringpost, RingpostError } from '#sdk'
+import { DAY } from '#shared/limits'
 import { sendReport } from '../../clients/apps/mail/delivery/returns.ts'
 import { Tracker } from '../../clients/apps/mail/delivery/tracker.ts'
 import { startAgingRing, usageOf } from '../support/aging-ring.ts'
@@ -179,6 +180,22 @@ describe('a repeat that reaches someone whom the first try missed', () => {
     expect(await sending).toMatchObject({ state: 'waiting', problem: 'Killed' })
     expect(await alice.ringpost.outbox.flush()).toMatchObject([{ state: 'done' }])
     expect(await received(carol.mail)).toEqual([])
+    expect(await received(alice.mail)).toMatchObject([{ subject: 'Undelivered: A file' }])
+    await empty(alice.mail.inbox)
+  })
+
+  test('is not made for overdue mail whose report met an outage, which is still sent', async () => {
+    const later = Date.now() + 6 * DAY
+    const clock = vi.spyOn(Date, 'now')
+    const spy = vi.spyOn(Tracker.prototype, 'fail').mockImplementationOnce(async () => {
+      clock.mockReturnValueOnce(later)
+      throw new RingpostError('unavailable', 'No majority')
+    })
+    refuseOnce(alice.ringpost, carol)
+    const item = await alice.mail.sendRaw(['carol'], largeMessage()).finally(() => {
+      for (const it of [spy, clock]) it.mockRestore()
+    })
+    expect(item.state).toBe('done')
     expect(await received(alice.mail)).toMatchObject([{ subject: 'Undelivered: A file' }])
     await empty(alice.mail.inbox)
   })

@@ -183,20 +183,19 @@ export class Delivery {
     const { postmark, time, manifest, waiting } = dispatch
     const message = { ...letterOf(manifest, summary, lineBreak), recipients, time, postmark }
     let { left = [], failures = [] } = progress ?? {}
+    let told = 0
 
-    const fail = async (failed: Failure[]): Promise<void> => {
-      if (failed.length > 0) await tracking.then(() => tracker.fail(dispatch, failed))
-    }
     // A report releases the hold, so the job gives a recipient up before one can fall due.
     const advance = async (reached: string[], failed: Failure[]): Promise<void> => {
       const done = new Set([...reached, ...failed.map(({ account }) => account)])
       left = left.filter((account) => !done.has(account))
       failures = [...failures, ...failed]
       if (done.size > 0) await this.#save({ progress: { left, failures } })
-      await fail(failed)
+      const untold = failures.slice(told)
+      if (untold.length > 0) await tracking.then(() => tracker.fail(dispatch, untold))
+      told = failures.length
       this.#job.report(waiting.length - left.length, waiting.length)
     }
-    await fail(failures)
     try {
       await advance([], [])
       for await (const pushed of ringpost.notices.push(MAIL_KIND, message, left))
