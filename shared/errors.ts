@@ -87,17 +87,18 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Ringpos
   return error instanceof RingpostError && codes.includes(error.code)
 }
 
-/** A fault in the data that was being read, which reading it again would not mend. */
+/** Faults in the data that was being read, which reading it again would not mend. */
+export const unreadableCodes: ErrorCode[] = [
+  'undecryptable',
+  'malformed',
+  'bad_signature',
+  'limit_exceeded',
+  'missing_block',
+  'damaged_block',
+]
+
 export function isUnreadable(error: unknown): error is RingpostError {
-  return hasCode(
-    error,
-    'undecryptable',
-    'malformed',
-    'bad_signature',
-    'limit_exceeded',
-    'missing_block',
-    'damaged_block',
-  )
+  return hasCode(error, ...unreadableCodes)
 }
 
 export function isTransient(error: unknown): error is RingpostError {

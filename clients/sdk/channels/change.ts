@@ -1,6 +1,6 @@
 import { randomId } from '#shared/bytes'
 import { travelWithPointer } from '#shared/channel'
-import { hasCode, isTransient, RingpostError } from '#shared/errors'
+import { hasCode, isTransient, isUnreadable, RingpostError } from '#shared/errors'
 import { type Head, RECENT_WRITERS } from '#shared/head'
 import { noSuchShare } from '#shared/share'
 import type { Session } from '../session.ts'
@@ -8,7 +8,7 @@ import { backOff, sleep } from '../waiting.ts'
 import { type ChunkId, ChunkWriter, type Draft } from './chunks.ts'
 import type { ChunkHolds } from './holds.ts'
 import type { ChannelPointer, PointerState, PointerWrite } from './pointer.ts'
-import { isDamaged, type Step, stepTo } from './reach.ts'
+import { type Step, stepTo } from './reach.ts'
 
 const MAX_RACES = 64
 /** An operation's id starts with this much of its change's, and the rest tells attempts apart. */
@@ -114,7 +114,7 @@ export class Change {
     const { action } = this.#intent
     // A closed pointer keeps its root, so that a deletion which is cut short can be taken up again.
     if (action === 'close') return root
-    if (fault && !(action === 'empty' && isDamaged(fault))) throw fault
+    if (fault && !(action === 'empty' && isUnreadable(fault))) throw fault
     return action === 'empty' ? null : action(root, this.#draft)
   }
 

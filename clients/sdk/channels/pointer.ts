@@ -14,7 +14,7 @@ import type { LogAccess } from '../log/frames.ts'
 import type { Session } from '../session.ts'
 import type { TopicPlace } from '../topics/events.ts'
 import { ChunkId, ChunkReader, type NewChunk } from './chunks.ts'
-import { EMPTY, type Graph, isUnreadable } from './reach.ts'
+import { EMPTY, type Graph, isUnreadableOrNewer } from './reach.ts'
 
 const StoredGraph = v.object({ root: v.nullable(ChunkId), tree: v.boolean() })
 
@@ -112,7 +112,7 @@ export class ChannelPointer {
       const plain = await unlock(this.#access, this.#scopeOf(head), locked)
       return { ...decodeVersioned(StoredGraph, plain, 'the pointer'), head, closed }
     } catch (fault) {
-      if (!isUnreadable(fault)) throw fault
+      if (!isUnreadableOrNewer(fault)) throw fault
       return { ...EMPTY, head, closed: false, fault }
     }
   }

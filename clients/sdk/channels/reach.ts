@@ -4,7 +4,7 @@
  * A version may use only new chunks and those of its predecessor. A chunk that one version drops is
  * therefore out of every later one's reach, and its hold can be released for good.
  */
-import { hasCode, RingpostError } from '#shared/errors'
+import { hasCode, isUnreadable, RingpostError } from '#shared/errors'
 import type { ChunkId, ChunkSource, ChunkWriter, NewChunk } from './chunks.ts'
 
 export interface Graph {
@@ -26,7 +26,7 @@ export async function stepTo(root: ChunkId | null, from: Graph, draft: ChunkWrit
   const top = await walk([root], async ({ handle }) => draft.made.get(handle)?.dependencies ?? [])
   const added = [...top.reached.keys()].flatMap((handle) => draft.made.get(handle) ?? [])
   const kept = new Map([...top.reached].filter(([handle]) => !draft.made.has(handle)))
-  const readable = readableIn(draft, isDamaged)
+  const readable = readableIn(draft, isUnreadable)
   const hasAllKept = (reached: Map<string, ChunkId>): boolean =>
     [...kept.keys()].every((handle) => reached.has(handle))
 
@@ -49,7 +49,7 @@ export async function stepTo(root: ChunkId | null, from: Graph, draft: ChunkWrit
 
 /** Everything beneath `root` that can still be found, from the top down. */
 export async function allUnder(root: ChunkId | null, source: ChunkSource): Promise<ChunkId[]> {
-  return [...(await walk([root], readableIn(source, isUnreadable))).reached.values()]
+  return [...(await walk([root], readableIn(source, isUnreadableOrNewer))).reached.values()]
 }
 
 /** A level at a time, so that each level's chunks are fetched together. */
@@ -67,21 +67,9 @@ export async function walk(
   return { reached, tree: named === reached.size }
 }
 
-/** Whether the fault lies in what some writer stored, so that asking again won't help. */
-export function isUnreadable(error: unknown): error is RingpostError {
-  return isDamaged(error) || hasCode(error, 'unsupported_format')
-}
-
-/** What is damaged may be replaced. What is merely newer goes only with its whole channel. */
-export function isDamaged(error: unknown): boolean {
-  return hasCode(
-    error,
-    'missing_block',
-    'damaged_block',
-    'undecryptable',
-    'malformed',
-    'limit_exceeded',
-  )
+/** What is unreadable may be replaced. What is merely newer goes only with its whole channel. */
+export function isUnreadableOrNewer(error: unknown): error is RingpostError {
+  return isUnreadable(error) || hasCode(error, 'unsupported_format')
 }
 
 function dependenciesIn(source: ChunkSource): Dependencies {

@@ -2,6 +2,7 @@ import * as v from 'valibot'
 import { Count } from '#shared/schema'
 import type { Journal } from '../channels/change.ts'
 import type { Vault } from '../local/vault.ts'
+import { stagingOf } from '../outbox-records.ts'
 
 const Sent = v.object({ version: Count })
 
@@ -17,7 +18,7 @@ export class EditJournal implements Journal {
 
   /** What is staged for a job is cleared away with it. */
   async keepWith(job: string): Promise<this> {
-    this.#key = `staged/${job}/sent`
+    this.#key = `${stagingOf(job)}sent`
     if (this.#version !== undefined) await this.noteSending(this.#version)
     return this
   }

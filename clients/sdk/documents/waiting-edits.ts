@@ -5,6 +5,7 @@ import { Turns } from '#shared/turns'
 import { type ChangeId, isWorthRepeating } from '../channels/change.ts'
 import type { ChannelLink } from '../channels/channel-link.ts'
 import type { JobType, Outbox } from '../outbox.ts'
+import { hasJob } from '../outbox-records.ts'
 import type { Session } from '../session.ts'
 import { EditJournal } from './edit-journal.ts'
 import { editor } from './late.ts'
@@ -98,7 +99,8 @@ export class WaitingEdits {
         change,
         journal: await new EditJournal(this.#session.vault).keepWith(id),
         // Another process may have applied it, and so many more that the pointer has forgotten.
-        action: async (root, draft) => ((await this.#isWaiting(id)) ? edit(root, draft) : root),
+        action: async (root, draft) =>
+          (await hasJob(this.#session.vault, id)) ? edit(root, draft) : root,
       })
     this.#begun.delete(id)
     await make().catch((error: unknown) => {
@@ -106,10 +108,6 @@ export class WaitingEdits {
       throw hasCode(error, 'outcome_unknown') ? inDoubt(error) : error
     })
     await this.#outbox.discard(id)
-  }
-
-  async #isWaiting(id: string): Promise<boolean> {
-    return (await this.#session.vault.storage.get(`outbox/${id}`)) !== undefined
   }
 
   async #line({ share, part }: ChannelName): Promise<{ id: string; waiting: Waiting }[]> {

@@ -2,7 +2,8 @@
 
 import type { Batch } from '#shared/batch'
 import { inGroups, unique, zip } from '#shared/collections'
-import { hasCode, isUnreadable, type RingpostError } from '#shared/errors'
+import { hasCode, isUnreadable, type RingpostError, unreadableCodes } from '#shared/errors'
+import { byHalving } from '#shared/halving'
 import { nameOf } from '#shared/names'
 import { type Pin, pinOf } from '../contacts/contact-log.ts'
 import { contactsOf, meet } from '../contacts/contacts.ts'
@@ -177,26 +178,20 @@ async function copyHome<Record>(
   return notices.filter(({ batch }) => !faults.has(batch))
 }
 
-/** Returns those that were held. Halving finds any whose data is not there. */
-async function hold<Record>(
-  session: Session,
+/** Returns those that were held, which leaves out any whose data is not there. */
+function hold<Record>(
+  { store }: Session,
   notices: Opened<Record>[],
   faults: Map<Batch, RingpostError>,
 ): Promise<Opened<Record>[]> {
-  try {
-    await session.store.hold(
-      notices.map(({ notice }) => ({ references: notice.references, hold: notice.id })),
-    )
-    return notices
-  } catch (error) {
-    const [first] = notices
-    if (!first || !isUnreadable(error)) throw error
-    if (notices.length === 1) {
-      faults.set(first.batch, error)
-      return []
-    }
-    const half = Math.ceil(notices.length / 2)
-    const front = await hold(session, notices.slice(0, half), faults)
-    return [...front, ...(await hold(session, notices.slice(half), faults))]
-  }
+  return byHalving(notices, {
+    codes: unreadableCodes,
+    async work(some) {
+      await store.hold(
+        some.map(({ notice }) => ({ references: notice.references, hold: notice.id })),
+      )
+      return some
+    },
+    onBad: ({ batch }, error) => void faults.set(batch, error),
+  })
 }

@@ -3,6 +3,7 @@ import { inGroups, only } from '#shared/collections'
 import { hasCode, isTransient, RingpostError } from '#shared/errors'
 import { SECOND } from '#shared/limits'
 import type { JobType, Outbox } from '../outbox.ts'
+import { hasJob, stagingOf } from '../outbox-records.ts'
 import type { Session } from '../session.ts'
 import type { ShareName } from '../shares/shares.ts'
 import { backOff } from '../waiting.ts'
@@ -68,11 +69,6 @@ export class Backlog {
     )
   }
 
-  /** Another process may have finished it, or its user discarded it. */
-  async #exists(jobId: string): Promise<boolean> {
-    return (await this.#session.vault.storage.get(`outbox/${jobId}`)) !== undefined
-  }
-
   #isReachable(): Promise<boolean> {
     return sendDrafts(this.#session, []).then(
       () => true,
@@ -99,7 +95,7 @@ export class Backlog {
 
   async #run({ queue, drafts }: Waiting, jobId: string): Promise<void> {
     const ahead = this.#stuckAt.get(queue) ?? jobId
-    if (ahead < jobId && (await this.#exists(ahead))) {
+    if (ahead < jobId && (await hasJob(this.#session.vault, ahead))) {
       throw new RingpostError('unavailable', 'Earlier pushes to the queue are still waiting')
     }
     this.#stuckAt.delete(queue)
@@ -127,7 +123,7 @@ export class Backlog {
   async #send(draft: Draft, origin: Origin): Promise<void> {
     const { sealed } = draft.sealed ? draft : await this.#seal(draft, origin)
     // If another process has finished the job, it has also cleared away what was agreed.
-    if (!(await this.#exists(origin.jobId))) return
+    if (!(await hasJob(this.#session.vault, origin.jobId))) return
     const refusal = only(await sendDrafts(this.#session, [{ ...draft, sealed }]))
     if (!refusal) return
     const remade = await this.#remake(draft, refusal, origin.name)
@@ -141,7 +137,7 @@ export class Backlog {
   /** No two sealings give the same bytes, and only the same bytes are a harmless repeat. */
   #seal(draft: Draft, { name, jobId, step }: Origin): Promise<Sealing> {
     const session = this.#session
-    return agreeOn(session.vault, `staged/${jobId}/${step}/`, Sealing, async () => {
+    return agreeOn(session.vault, `${stagingOf(jobId)}${step}/`, Sealing, async () => {
       const copy = { ...draft, entries: draft.entries.map((entry) => ({ ...entry })) }
       await sealDrafts(session, name, [copy])
       return { sealed: copy.sealed }
