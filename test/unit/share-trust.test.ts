@@ -27,6 +27,7 @@ afterEach(() => {
   edge.time = undefined
 })
 
+const NEWER = encode({ v: FORMAT_VERSION + 1 })
 const NOT_A_KEY = new Uint8Array(1216).fill(0xff)
 
 async function newTopic(subscribers) {
@@ -89,14 +90,30 @@ test('a member cannot shut the others out with a roster that claims to be newer'
   const { locator } = await newTopic(['bob', 'mallory'])
   const first = await alice.session.shares.at(locator).currentKey()
   const planted = await plantKey(locator, [alice, bob, mallory], async (issue) => {
-    const bytes = encode({ v: FORMAT_VERSION + 1 })
-    const handle = hashSync(bytes)
-    await mallory.session.blocks.put([{ handle, bytes, holds: [rosterHold(mallory.account)] }])
-    return { ...issue, roster: [{ handle, size: bytes.length }] }
+    const handle = hashSync(NEWER)
+    await mallory.session.blocks.put([
+      { handle, bytes: NEWER, holds: [rosterHold(mallory.account)] },
+    ])
+    return { ...issue, roster: [{ handle, size: NEWER.length }] }
   })
   const share = bob.session.shares.at(locator)
   expect(await share.keyAt(first.index)).toEqual(first.key)
   expect((await share.currentKey()).index).toBe(planted + 1)
+})
+
+test('nor with a guest whose grant claims to be newer', async () => {
+  const members = [alice, bob, mallory]
+  const { locator } = await newTopic(['bob', 'mallory'])
+  const planted = await plantKey(locator, members, async (issue) => {
+    const [member] = await recipientsFor(mallory)
+    const grant = new Uint8Array([...new Uint8Array(64), ...NEWER])
+    const guest = { ...member, guest: { id: newId(), grant, sealKey: member.sealKey } }
+    const scope = { label: 'shared key', authority: '', address: '' }
+    const extra = await storeRoster(mallory.session, scope, randomKey(), [guest])
+    return { ...issue, roster: [...issue.roster, ...extra] }
+  })
+  expect((await bob.session.shares.at(locator).currentKey()).index).toBe(planted + 1)
+  expect(await holdersOf(locator)).toEqual(['alice', 'bob', 'mallory'])
 })
 
 test("the edge can't add a reader, even with a member's help", async () => {

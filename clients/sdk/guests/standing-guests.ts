@@ -1,6 +1,6 @@
 import { inGroups, zip } from '#shared/collections'
 import { hasDevice, type Person } from '#shared/directory/entry'
-import { hasCode } from '#shared/errors'
+import { hasCode, isUnreadable } from '#shared/errors'
 import { covers, type Grant, readGrant, revocationOf } from '#shared/grant'
 import { hashSync } from '#shared/hash'
 import type { Locator } from '#shared/head'
@@ -57,7 +57,8 @@ async function verified(
     const { grant } = await directory.guest({ key: readGrant(signed).key, grant: signed })
     return grant.sealKeyHash === hashSync(sealKey) ? grant : null
   } catch (error) {
-    if (hasCode(error, 'bad_signature', 'malformed')) return null
+    // Any member can put one in a roster, and must not keep the key from being changed.
+    if (isUnreadable(error) || hasCode(error, 'unsupported_format')) return null
     throw error
   }
 }
