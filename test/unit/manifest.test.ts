@@ -101,7 +101,7 @@ test('manifests come out of a folder as they went in', () => {
     pieces: fc.array(piece),
     bareLineFeeds: count,
   })
-  fc.assert(
+  return fc.assert(
     fc.property(plain({ manifest, shareable: manifest }, ['manifest']), (stored) => {
       expect(unpack(pack(stored))).toEqual(stored)
     }),
