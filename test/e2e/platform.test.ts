@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { build } from 'esbuild'
-import { afterAll, afterEach, describe, expect, test } from 'vitest'
+import { afterAll, afterEach, describe, expect, onTestFinished, test } from 'vitest'
 import { unstable_getMiniflareWorkerOptions, unstable_readConfig } from 'wrangler'
 import { localWorker } from '../../clients/cli/dev/local-worker.ts'
 import { headWrite } from '../support/faulty-requests.ts'
@@ -92,15 +92,19 @@ describe('when nodes fail as they do in production', async () => {
     await store.put(bytes(50_000))
     expect(await reader.store.get(reference)).toEqual(data)
   })
+})
 
-  test.each([
-    ['retryable', 2],
-    ['throw', 1],
-    ['overloaded', 1],
-  ])('after the error %s, a node has been called %i times', async (fault, count) => {
-    const names = (await ring.admin.ring.repair()).nodes.map(({ name }) => name)
-    await ring.fail(fault, ...names)
-    const { calls } = await ring.measure(() => ring.admin.ring.status())
-    expect(names.map((name) => calls[name])).toEqual(names.map(() => count))
-  })
+test.each([
+  ['retryable', 2],
+  ['throw', 1],
+  ['overloaded', 1],
+])('after the error %s, a node has been called %i times', async (fault, count) => {
+  // A new ring, since an earlier fault would have woken Menders, whose calls count too.
+  const ring = await startFaultyRing({ variables: { RING_NODES: '3' } })
+  onTestFinished(() => ring.stop())
+  const names = (await ring.admin.ring.status()).nodes.map(({ name }) => name)
+  await ring.settle()
+  await ring.fail(fault, ...names)
+  const { calls } = await ring.measure(() => ring.admin.ring.status())
+  expect(names.map((name) => calls[name])).toEqual(names.map(() => count))
 })

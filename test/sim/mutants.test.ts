@@ -12,7 +12,7 @@ test.each(mutants)('the checkers catch $bug', async (mutant) => {
   onTestFinished(() => rm(folder, { recursive: true }))
   const broken = await withMutant(mutant, join(folder, 'simulate.cjs'))
 
-  for (let seed = 1; seed <= MAX_SEEDS; seed++) {
+  for (let seed = mutant.from ?? 1; seed <= MAX_SEEDS; seed++) {
     const failure = await broken.simulate(seed, mutant.profile)
     if (!mutant.breaks.some((property) => property === failure?.property)) continue
     expect(failure?.report).toContain(`--from ${seed} `)

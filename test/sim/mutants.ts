@@ -13,6 +13,8 @@ export interface Mutant {
   original: string
   mutated: string
   profile: Profile
+  /** Where the search starts, to save time. A bug that is rare has been found at this seed. */
+  from?: number
   /** The checkers that should notice. Any other failure does not count. */
   breaks: Property[]
 }
@@ -43,6 +45,7 @@ export const mutants: Mutant[] = [
   },
   {
     bug: 'no tombstones',
+    from: 33,
     file: 'node/items.ts',
     original: 'const wanted = payloadName(state)',
     mutated: `if (held?.state.header && !state.header) return this.remove(place.range, held), true
@@ -60,6 +63,7 @@ export const mutants: Mutant[] = [
   },
   {
     bug: 'repair that lowers a promise',
+    from: 158,
     file: 'protocol/item.ts',
     original: 'Math.max(held.promised, news.promised)',
     mutated: 'news.promised',
@@ -84,6 +88,7 @@ export const mutants: Mutant[] = [
   },
   {
     bug: 'a replica that forgets its leases',
+    from: 18,
     file: 'protocol/batch-state.ts',
     original: 'binds(claim, viewer) && endOf(claim) > now',
     mutated: 'false',
@@ -132,6 +137,7 @@ export const mutants: Mutant[] = [
   },
   {
     bug: 'bytes dropped before the archive has given them back',
+    from: 23,
     file: 'upkeep/archiver.ts',
     original: 'it.put(handle, bytes))',
     mutated: 'it.put(handle, bytes)); return',

@@ -7,6 +7,7 @@ import { readHeads, writeHead } from '../../workers/quorum/heads.ts'
 import { RESIZER } from '../../workers/quorum/runtime.ts'
 import { beginChange } from '../../workers/upkeep/map-changes.ts'
 import { nodeStatuses } from '../../workers/upkeep/status.ts'
+import { sized } from '../support/size.ts'
 import { converge } from './checkers/ring-health.ts'
 import { expectFullService, newBlock, once, scenario } from './stock.ts'
 import { REGISTER } from './world/register.ts'
@@ -78,9 +79,11 @@ function deafToRebuiltMap(final: RingMap) {
 }
 
 test.each([
-  { plan: 'Free', most: 'nodesOnFree', calls: 1000 },
-  { plan: 'Paid', most: 'nodes', calls: 10_000 },
-] as const)('on $plan, the largest ring resizes within the calls allowed to an alarm', (it) =>
+  sized(
+    { plan: 'Free', most: 'nodesOnFree', calls: 1000 },
+    { plan: 'Paid', most: 'nodes', calls: 10_000 },
+  ),
+])('on $plan, the largest ring resizes within the calls allowed to an alarm', (it) =>
   scenario(
     async (world) => {
       const size = limits[it.most]

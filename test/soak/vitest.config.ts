@@ -1,6 +1,6 @@
 import { filesMatching, suite } from '../support/suite.ts'
 
-// Long runs, large sizes and real waits, which would make `npm test` too slow to run often.
+// Faults, large sizes and real waits, which would make `npm test` too slow to run often.
 export default suite(
   ['test/soak/**/*.test.ts', ...filesMatching(['test/**/*.test.ts'], /support\/size\.ts/)],
   { env: { SOAK: '1' }, testTimeout: 900_000 },

@@ -34,10 +34,10 @@ function mortal(storage, fatalStep) {
 
 /**
  * Calls `scenario(step, attempt)` for step 1, 2 and so on, until `attempt(storage, work)` gets
- * through `work(options)` alive. Returns how many deaths there were. A `stride` leaves steps out.
+ * through `work(options)` alive. Returns how many deaths there were.
  */
-export async function atEveryStep(scenario, stride = 1) {
-  for (let step = 1; ; step += stride) {
+export async function atEveryStep(scenario) {
+  for (let step = 1; ; step++) {
     let died = false
     await scenario(step, async (storage, work) => {
       const { options, dead } = mortal(storage, step)
@@ -47,6 +47,6 @@ export async function atEveryStep(scenario, stride = 1) {
       died = dead()
       return died ? undefined : result
     })
-    if (!died) return (step - 1) / stride
+    if (!died) return step - 1
   }
 }

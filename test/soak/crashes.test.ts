@@ -5,9 +5,6 @@ import { atEveryStep } from '../support/crash.ts'
 import { blankCopyOf } from '../support/devices.ts'
 import { mailUser, note, received, withoutTrace } from '../support/mail.ts'
 import { startRing } from '../support/ring.ts'
-import { sized } from '../support/size.ts'
-
-const STRIDE = sized(5, 1)
 
 const ring = await startRing()
 const alice = await mailUser(ring, 'alice')
@@ -48,9 +45,9 @@ test('a send that dies at any step never began, or is finished exactly once', as
       expect(withoutTrace(await bob.mail.inbox.read(uid))).toEqual(note(subject))
       finished++
     }
-  }, STRIDE)
-  expect(deaths * STRIDE).toBeGreaterThan(12)
-  expect(finished * STRIDE).toBeGreaterThan(8)
+  })
+  expect(deaths).toBeGreaterThan(12)
+  expect(finished).toBeGreaterThan(8)
 })
 
 test.each([
@@ -71,8 +68,8 @@ test.each([
     expect(there).toEqual(here)
     expect(here.slice(0, early.length)).toEqual(early)
     expect(await bob.ringpost.inbox.isEmpty('mail')).toBe(true)
-  }, STRIDE)
-  expect(deaths * STRIDE).toBeGreaterThan(least)
+  })
+  expect(deaths).toBeGreaterThan(least)
 })
 
 test('a move that dies at any step loses nothing, and repeating it gives the same UID', async () => {
@@ -95,8 +92,8 @@ test('a move that dies at any step loses nothing, and repeating it gives the sam
     expect(await drafts.list()).toEqual([])
     expect(titled(subject, await archive.list())).toMatchObject([{ uid: moved }])
     expect(Buffer.from(await archive.read(moved))).toEqual(note(subject))
-  }, STRIDE)
-  expect(deaths * STRIDE).toBeGreaterThan(12)
+  })
+  expect(deaths).toBeGreaterThan(12)
 })
 
 test('a disk that fails during a send leaves the mail waiting, not failed', async () => {

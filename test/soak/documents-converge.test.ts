@@ -5,9 +5,8 @@ import { chunkTraffic, reachedIn, rows } from '../support/channels.ts'
 import { blankCopyOf } from '../support/devices.ts'
 import { eventually, gather, LiveNetwork, testSignal } from '../support/live.ts'
 import { startRing } from '../support/ring.ts'
-import { sized } from '../support/size.ts'
 
-const [WRITERS, SUBSCRIBERS] = sized([3, 3], [5, 20])
+const [WRITERS, SUBSCRIBERS] = [5, 20]
 const SEED = Number(process.env.SEED ?? 1)
 const ROUNDS = Number(process.env.ROUNDS ?? 3)
 

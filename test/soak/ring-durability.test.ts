@@ -4,9 +4,8 @@ import { afterAll, describe, expect, test } from 'vitest'
 import { sum } from '#shared/collections'
 import { startFaultyRing } from '../support/faulty-ring.ts'
 import { newTraffic } from '../support/faulty-traffic.ts'
-import { sized } from '../support/size.ts'
 
-const [KILLS, GROW_AT, SHRINK_AT] = sized([4, 0, 2], [20, 4, 12])
+const [KILLS, GROW_AT, SHRINK_AT] = [20, 4, 12]
 const PATIENTLY = { timeout: 90_000, interval: 200 }
 
 const ring = await startFaultyRing({ variables: { RING_NODES: '4' } })

@@ -18,10 +18,9 @@ import { damaging, fitting, spoiling } from '../support/faulty-input.ts'
 import { headWrite, inboxPush, post, signedRequest, voiceOf } from '../support/faulty-requests.ts'
 import { startFaultyRing } from '../support/faulty-ring.ts'
 import { DOMAIN } from '../support/ring.ts'
-import { sized } from '../support/size.ts'
 
 /** Multiplies the number of cases. */
-const EFFORT = Number(process.env.EFFORT ?? sized(0.2, 1))
+const EFFORT = Number(process.env.EFFORT ?? 1)
 const runs = (count) => ({ numRuns: Math.ceil(count * EFFORT), endOnFailure: true })
 
 // With one replica no write arrives late, so any change is the last request's doing.
