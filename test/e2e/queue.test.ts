@@ -219,6 +219,17 @@ describe('dead letters', () => {
   })
 })
 
+test('pushes that fitted a full queue are reported as stored, though a later request fails', async () => {
+  await create('filling', { maxDepth: 3 })
+  let pushes = 0
+  const spoilThird = (url, init) =>
+    fetch(url, url.endsWith('queues/push') && ++pushes === 3 ? { ...init, body: 'spoiled' } : init)
+  const queue = (await alice.open({ fetch: spoilThird })).queues.open('filling')
+  const results = await Promise.allSettled(upTo(5).map((it) => queue.push(it)))
+  expect(results.map((it) => it.value)).toEqual(['stored', 'stored', ...Array(3)])
+  expect(await drain(queue)).toEqual([0, 1])
+})
+
 test('a queue that is deleted and made again inherits nothing', async () => {
   const { queues } = alice.ringpost
   const queue = await create('phoenix', { pushers: ['bob'], maxDepth: 2 })

@@ -51,9 +51,7 @@ export class Producer {
   /** What was stored for a push that is then refused would be held for ever. */
   async #settle(pushes: Pushed[]): Promise<Results> {
     const given = pushes.map(({ entry }) => entry.value)
-    const results = await this.#round(pushes).catch((error: unknown) =>
-      pushes.map(() => rejected(error)),
-    )
+    const results = await this.#round(pushes)
     const orphans = pushes
       .map(({ entry }) => entry.value)
       .filter((value, at) => value !== given[at] && results[at]?.status === 'rejected')
@@ -66,7 +64,12 @@ export class Producer {
     return this.#drafter.draft(pushes, this.#session.connection.now())
   }
 
-  async #round(pushes: Pushed[]): Promise<Results> {
+  /** Never throws, since one half of a round may be stored before the other fails. */
+  #round(pushes: Pushed[]): Promise<Results> {
+    return this.#sendOrKeep(pushes).catch((error: unknown) => pushes.map(() => rejected(error)))
+  }
+
+  async #sendOrKeep(pushes: Pushed[]): Promise<Results> {
     const { text } = this.#name
     let drafts = this.#draft(pushes)
     try {
@@ -111,9 +114,8 @@ export class Producer {
     if (first < 0 || rest.length === 1 || !rest.every(isFull)) return results
     const middle = first + Math.floor(rest.length / 2)
     const front = await this.#round(pushes.slice(first, middle))
-    const back = front.some(isFull)
-      ? results.slice(middle)
-      : await this.#round(pushes.slice(middle))
+    const stopped = front.some(({ status }) => status === 'rejected')
+    const back = stopped ? results.slice(middle) : await this.#round(pushes.slice(middle))
     return [...results.slice(0, first), ...front, ...back]
   }
 }
