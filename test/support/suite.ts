@@ -15,7 +15,7 @@ export function filesMatching(patterns: string[], content: RegExp) {
  */
 export function suite(include: string[], options = {}) {
   const isolated = filesMatching(include, REPLACES_MODULES)
-  const { maxWorkers = availableParallelism() + 2, ...rest } = options
+  const { maxWorkers = availableParallelism() + 1, ...rest } = options
   const common = {
     setupFiles: ['test/support/each-file.ts'],
     // Generous, because they only catch hangs: speed belongs to the benchmarks.
